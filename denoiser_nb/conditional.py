@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/08_conditional_means.ipynb #ef82788b
+# %% ../nbs/08_conditional_means.ipynb #98113053
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from denoiser_nb.core.arguments import Array, Mask
 
@@ -26,8 +27,15 @@ def stacks(missing: Mask, cells_per_gap: int = 0) -> Iterator[tuple[Any, Any]]:
         for rows in np.split(alike, range(size, len(alike), size)):
             yield rows[:, None], np.nonzero(missing[rows])[1].reshape(len(rows), m)
 
-# %% ../nbs/08_conditional_means.ipynb #61524475
+# %% ../nbs/08_conditional_means.ipynb #e2707501
 TAIL = 10  # the degrees of freedom of the Student weights
+
+
+class Expectation(NamedTuple):
+    filled: Array
+    variances: Array  # of each fill
+    doubt: Array  # the covariance of a row's fills, averaged over the rows
+    distances: Array  # each row's squared Mahalanobis distance
 
 
 class Gaussian(NamedTuple):
@@ -40,31 +48,36 @@ class Gaussian(NamedTuple):
     def start(cls, p: int) -> Self:
         return cls(np.zeros(p), np.eye(p))
 
-    def expect(self, Z: Array) -> tuple[Array, Array, Array]:
-        """The filled rows, the mean covariance of their fills, and their squared Mahalanobis distances."""
+    def expect(self, Z: Array) -> Expectation:
         missing, p = np.isnan(Z), len(self.mean)
         P, R = np.linalg.inv(self.covariance), np.where(missing, 0, Z - self.mean)
-        pull, doubt = R @ P, np.zeros(p * p)
+        pull, doubt, variances = R @ P, np.zeros(p * p), np.zeros(Z.shape)
         for rows, gaps in stacks(missing):
             pairs = gaps[:, :, None] * p + gaps[:, None, :]
             covariances = np.linalg.inv(P.ravel()[pairs])
             R[rows, gaps] = -(covariances @ pull[rows, gaps][..., None])[..., 0]
+            variances[rows, gaps] = np.diagonal(covariances, axis1=1, axis2=2)
             doubt += np.bincount(pairs.ravel(), covariances.ravel(), p * p)
-        return R + self.mean, doubt.reshape(p, p) / len(Z), np.einsum("ij,ij->i", R, pull)
+        return Expectation(
+            R + self.mean, variances, doubt.reshape(p, p) / len(Z), np.einsum("ij,ij->i", R, pull)
+        )
 
     def fill(self, Z: Array) -> Array:
-        return self.expect(Z)[0]
+        return self.expect(Z).filled
 
     def fit(self, Z: Array, ridge: float, steps: int = 10) -> "Gaussian":
         """The model after at most `steps` rounds of EM from this one."""
         model, p = self, Z.shape[1]
         for _ in range(steps):
-            filled, doubt, distances = model.expect(Z)
+            filled, _, doubt, distances = model.expect(Z)
             weights = (TAIL + np.sum(~np.isnan(Z), axis=1)) / (TAIL + distances)
             mean = weights @ filled / weights.sum()
             filled = (filled - mean) * np.sqrt(weights)[:, None]
             scatter = (filled.T @ filled + len(Z) * doubt) / weights.sum()
-            covariance = (1 - ridge) * scatter + ridge * max(np.trace(scatter) / p, 1e-6) * np.eye(p)
+            level, own = max(np.trace(scatter) / p, 1e-6), 1 / np.diag(np.linalg.inv(model.covariance))
+            covariance = (1 - ridge) * scatter + ridge * np.diag(
+                np.sqrt(level * np.maximum(own, 1e-6 * level))
+            )
             change = np.linalg.solve(covariance, model.covariance) - np.eye(p)
             model = Gaussian(mean, covariance)
             if np.vdot(change, change.T) < p * 0.02**2:  # the variances moved by 2%, in a typical direction
@@ -86,7 +99,7 @@ class Local(NamedTuple):
     @classmethod
     def of(cls, model: Gaussian, Z: Array, rng: np.random.Generator) -> Self:
         Z = Z[rng.permutation(len(Z))[:MOST_EXAMPLES]]
-        examples, doubt, _ = model.expect(Z)
+        examples, _, doubt, _ = model.expect(Z)
         return cls(
             examples, np.isnan(Z).sum(axis=1), GLOBAL_SHARE * model.covariance + (1 - GLOBAL_SHARE) * doubt
         )
@@ -120,6 +133,50 @@ class Local(NamedTuple):
             block = np.where(seen[:, :, None] & seen[:, None, :], covariance, np.eye(p))
             solved = np.linalg.solve(block, np.where(seen, Z[rows] - mean, 0)[..., None])
             Z[rows] = np.where(seen, Z[rows], mean + (covariance @ solved)[..., 0])
+        return Z
+
+# %% ../nbs/08_conditional_means.ipynb #a7d4aac6
+RANK_SHARE, MOST_KNOTS = 0.7, 200
+NODES = ndtri((np.arange(9) + 0.5) / 9) / 0.933  # equally likely points, scaled to unit variance
+
+
+def _knots(column: Array) -> Array:
+    """Some of a column's values, above the values that the warp takes them to."""
+    values, counts = np.unique(column[~np.isnan(column)].round(10), return_counts=True)
+    warped = (
+        RANK_SHARE * ndtri((counts.cumsum() - (counts - 1) / 2) / (counts.sum() + 1))
+        + (1 - RANK_SHARE) * values
+    )
+    warped -= np.average(warped, weights=counts)
+    warped /= np.sqrt(np.average(warped**2, weights=counts)) or 1
+    spare = max(1, len(values) // MOST_KNOTS)
+    kept = np.minimum(np.arange(len(values)), np.arange(len(values))[::-1])
+    return np.array([values, warped])[:, (kept % spare == 0) | (kept < 10)]
+
+
+class Warped(NamedTuple):
+    """A Gaussian model of columns that have each been made more nearly Gaussian."""
+
+    knots: list[Array]
+    model: Gaussian
+
+    @classmethod
+    def of(cls, start: Gaussian, Z: Array, ridge: float, steps: int = 10) -> Self:
+        unfitted = cls([_knots(column) for column in Z.T], start)
+        return cls(unfitted.knots, start.fit(unfitted.warp(Z), ridge, steps))
+
+    def warp(self, Z: Array) -> Array:
+        W = np.column_stack(
+            [np.interp(column, *knots) for column, knots in zip(Z.T, self.knots, strict=True)]
+        )
+        return np.where(np.isnan(Z), np.nan, W)
+
+    def fill(self, Z: Array) -> Array:
+        (filled, variances, _, _), Z = self.model.expect(self.warp(Z)), Z.copy()
+        for j, (values, warped) in enumerate(self.knots):
+            gaps = np.isnan(Z[:, j])
+            quantiles = filled[gaps, j, None] + np.sqrt(variances[gaps, j, None]) * NODES
+            Z[gaps, j] = np.interp(quantiles, warped, values).mean(axis=1)
         return Z
 
 # %% ../nbs/08_conditional_means.ipynb #4511aacd

@@ -84,8 +84,10 @@ def probed_divergence(
     )
     # Without scaling J is symmetric, which allows the cheaper solver.
     solver, effort = (gmres, {"restart": 40, "maxiter": 15}) if problem.scale else (cg, {"maxiter": 500})
-    z, failed = solver(system, at_gaps(J(E)), rtol=tol, **effort)
-    return np.inf if failed else float(np.vdot(E, J(E + spread_out(z)))) / len(E)
+    direct = at_gaps(J(E))
+    z, failed = solver(system, direct, rtol=tol, **effort)
+    unstable = not problem.scale and direct @ z < 0  # at a minimum the system is positive definite
+    return np.inf if failed or unstable else float(np.vdot(E, J(E + spread_out(z)))) / len(E)
 
 # %% ../nbs/05a_missing_risk.ipynb #6d9f4bdc
 def missing_criterion(problem: Problem, rss: float, div: float, sigma: float | None) -> float:

@@ -156,7 +156,8 @@ def verdict(table: Table, rough: Pilot) -> tuple[Mask, Array]:
         limit = -stdtrit(np.maximum(freedom, 2), chance / 2)
         slack = np.where(observed & ~used, np.abs(scores) / limit, np.inf)
         if not (cleared := (slack < 1) & (slack <= slack.min(axis=axis, keepdims=True) + 0.1)).any():
-            return observed & ~used, scores
+            # Where a third of a column is out of line, that is its nature and no accident.
+            return observed & ~used & (3 * used.sum(axis=0) > 2 * observed.sum(axis=0)), scores
         used |= cleared
 
 

@@ -68,9 +68,10 @@ def _plane(ca: CAResult, axes: tuple[int, int], ax: Axes) -> list[int]:
             title="No axis stands out from the noise",
             xlabel="axis 0",
             ylabel="axis 1",
-            xlim=(-1, 1),
-            ylim=(-1, 1),
+            xticks=[-1, 0, 1],
+            yticks=[-1, 0, 1],
         )
+        ax.set(xlim=(-1, 1), ylim=(-1, 1))
         ax.annotate("every profile is\nat the average", (0, 0), (8, 8), textcoords="offset points")
     if ca.rank > 1:
         ax.set_aspect("equal", adjustable="datalim")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/interfaces/00_plots.ipynb #d89fc805
+# %% ../../nbs/interfaces/00_plots.ipynb #34656e2d
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from denoiser_nb.core.arguments import option
 from denoiser_nb.core.fit import Fit
@@ -47,12 +47,13 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 3.8)) -> Axes
 
 
 def _plain_ticks(axis: Any) -> None:
-    """Label a logarithmic axis so that the labels stay apart, however short its range."""
-    low, high = sorted(axis.get_view_interval())
-    if high < 8 * low:
-        axis.set_major_locator(MaxNLocator(5))
-        axis.set_major_formatter(ScalarFormatter())
-    axis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0) if high < 8 * low else (1.5, 0)))
+    """Label a logarithmic axis with a few plain numbers, however short its range."""
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(
+        MaxNLocator(5) if decades < 0.6 else LogLocator(subs=(1, 2, 5) if decades < 2 else (1,))
+    )
+    axis.set_major_formatter("{x:.3g}")
+    axis.set_minor_formatter(NullFormatter())
 
 # %% ../../nbs/interfaces/00_plots.ipynb #901e15f5
 def _spectrum(fit: Fit, ax: Axes) -> None:

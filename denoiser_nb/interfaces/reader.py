@@ -145,7 +145,7 @@ def _rectangle(rows: list[Row]) -> tuple[list[Row], bool]:
     for line, cells in rows:
         if any(cells[width:]):
             raise ValueError(
-                f"Line {line} has {len(cells)} cells where the table has {width}. Check its quotes, or give the sep option."
+                f"Line {line} has {len(cells)} cells, not {width}. Check its quotes, or give the sep option."
             )
     kept = [j for j in range(width) if any(row.cells[j : j + 1] > [""] for row in rows)]
     if short := [row.line for row in rows if len(row.cells) <= kept[-1]]:

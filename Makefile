@@ -1,0 +1,56 @@
+# Each target makes the virtual environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+DEV := .venv-dev/bin
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+# Cells flagged `data` fetch the paper's three files if they are not on disk.
+RUN_AND_SAVE := TQDM_DISABLE=1 $(DEV)/nbdev-test --save --n-workers 0 --cell-timeout 0
+
+.PHONY: demo test lab docs export notebooks slow bench
+
+demo: .venv-demo/ready
+	.venv-demo/bin/denoiser-nb demo
+
+test: .venv-dev/ready
+	$(DEV)/ruff check
+	$(DEV)/ruff format --check
+	$(DEV)/mypy
+	$(ONE_THREAD) $(DEV)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lab: .venv-dev/ready-notebooks
+	$(DEV)/jupyter lab nbs/index.ipynb
+
+docs: .venv-dev/ready
+	rm -rf _site
+	$(DEV)/python docs/build.py _site
+	@echo "Open _site/index.html"
+
+export: .venv-dev/ready
+	$(DEV)/ruff format
+	$(DEV)/nbdev-clean
+	$(DEV)/nbdev-export
+
+notebooks: export
+	$(ONE_THREAD) $(RUN_AND_SAVE) --flags data
+	$(DEV)/nbdev-clean
+
+slow: export
+	$(ONE_THREAD) $(RUN_AND_SAVE) --flags slow nbs/case_studies/simulations.ipynb
+	$(DEV)/nbdev-clean
+
+bench: export .venv-dev/ready-bench
+	$(RUN_AND_SAVE) --flags slow nbs/reference/benchmarks.ipynb
+	$(DEV)/nbdev-clean
+
+.venv-demo/ready: settings.ini pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install -q -e .
+	touch $@
+
+.venv-dev/ready: settings.ini pyproject.toml
+	$(PYTHON) -m venv .venv-dev
+	$(DEV)/pip install -q -e ".[dev]"
+	touch $@
+
+.venv-dev/ready-%: .venv-dev/ready
+	$(DEV)/pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,65 @@
+"""The notebooks run, are clean, and are what the package was exported from."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from denoiser_nb.interfaces.datasets import CHECKSUMS, on_disk
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+HAVE_DATA = all(on_disk(name) for name in CHECKSUMS)
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def nbdev(command, *arguments, cwd=ROOT):
+    program = shutil.which(f"nbdev-{command}", path=Path(sys.executable).parent)
+    run = subprocess.run([program, *arguments], cwd=cwd, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout
+
+
+@each_notebook
+def test_notebook_runs(path):
+    assert "Success" in nbdev("test", path, *["--flags", "data"] * HAVE_DATA)
+
+
+@pytest.mark.skipif(
+    HAVE_DATA is False, reason="cells flagged `data` were skipped: set DENOISER_NB_DATA to run them"
+)
+def test_the_data_cells_have_their_files():
+    assert all(on_disk(name).stat().st_size > 0 for name in CHECKSUMS)
+
+
+@each_notebook
+def test_notebook_is_clean_and_executed(path):
+    text = path.read_text(encoding="utf-8")
+    code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    assert len(text) < 1e6
+    assert all(cell["execution_count"] is None for cell in code)
+    assert not any(output["output_type"] == "error" for cell in code for output in cell["outputs"])
+    assert all(
+        cell["outputs"] for cell in code if re.search(r"^(fig, |print\()", "".join(cell["source"]), re.M)
+    )
+
+
+def test_the_export_is_current(tmp_path):
+    for name in "nbs", "denoiser_nb":
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    for module in (tmp_path / "denoiser_nb").rglob("[!_]*.py"):
+        os.remove(module)
+    nbdev("export", cwd=tmp_path)
+    fresh, committed = (
+        {path.relative_to(root): path.read_bytes() for path in (root / "denoiser_nb").rglob("*.py")}
+        for root in (tmp_path, ROOT)
+    )
+    assert [name for name in fresh | committed if fresh.get(name) != committed.get(name)] == [], (
+        "run `make export`"
+    )

@@ -1,0 +1,125 @@
+"""The public surface, the direction of imports, installation, stored results and the site."""
+
+import doctest
+import importlib
+import inspect
+import pickle
+import pkgutil
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from bs4 import BeautifulSoup
+from numpy.testing import assert_allclose
+
+import denoiser_nb as dn
+
+ROOT = Path(__file__).parents[1]
+MODULES = [
+    name for _, name, is_package in pkgutil.walk_packages(dn.__path__, "denoiser_nb.") if not is_package
+]
+MODULES = [importlib.import_module(name) for name in MODULES if "._" not in name]
+
+
+def python(*arguments, **options):
+    run = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout
+
+
+def test_nothing_is_public_by_accident():
+    assert sorted(name for module in MODULES for name in module.__all__) == sorted(dn.__all__)
+
+
+@pytest.mark.parametrize("name", dn.__all__)
+def test_public_names_are_documented_with_an_example_that_works(name):
+    thing = getattr(dn, name)
+    if inspect.isfunction(thing):
+        parameters = list(inspect.signature(thing).parameters.values())
+        documented = re.findall(
+            r"\w+", " ".join(re.findall(r"^([\w, ]+?)(?: :.*)?$", inspect.getdoc(thing), re.M))
+        )
+        assert {parameter.name for parameter in parameters} <= set(documented) and "Returns" in documented
+        assert name == "lrsim" or all(
+            parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters[1:]
+        )
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, {"dn": dn}, name, None, 0)
+    assert example.examples and doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_imports_run_one_way():
+    def position(module):
+        notebook = re.search(r"File to edit: .*nbs/(.*)\.ipynb", inspect.getsource(module))[1]
+        return notebook.startswith("interfaces") - notebook.startswith("core"), notebook
+
+    for module in MODULES:
+        for imported in re.findall(r"^from (denoiser_nb\.\S+) import", inspect.getsource(module), re.M):
+            assert position(sys.modules[imported]) < position(module), (module.__name__, imported)
+
+
+def test_importing_loads_nothing_heavy():
+    loaded = python("-c", "import sys, denoiser_nb; print(*sys.modules)").split()
+    assert not {"matplotlib", "sklearn", "prince", "nbdev", "fastcore", "dask", "polars"} & set(loaded)
+
+
+def test_the_readmes_example_runs():
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]
+    assert "rank=10" in python("-c", example)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "stored").glob("*.pickle")), ids=lambda path: path.stem
+)
+def test_results_saved_by_any_release_open_whole(path):
+    for result, expected in pickle.loads(path.read_bytes()):
+        for expression, value in expected.items():
+            assert_allclose(eval(expression, {"result": result}), value, atol=1e-10, err_msg=expression)
+
+
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+def test_an_installed_copy_denoises_a_frame(tmp_path, source):
+    if source == "git":
+        if not (ROOT / ".git").exists():
+            pytest.skip("not a git checkout")
+        wanted = f"git+{ROOT.as_uri()}"
+    else:
+        shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "_site", "*.egg-info"))
+        python(
+            "-m", "build", f"--{source}", "--no-isolation", "--outdir", tmp_path / "dist", tmp_path / "source"
+        )
+        (wanted,) = (tmp_path / "dist").iterdir()
+    site = tmp_path / "site"
+    python("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", site, wanted)
+    script = """
+import pandas as pd, denoiser_nb as dn
+fit = dn.denoise(pd.DataFrame(dn.lrsim(80, 30, 2, 4, random_state=0).X).add_prefix("x"))
+print(dn.__file__, fit.rank, fit.mu_hat.columns[-1], sep="|", end="")
+"""
+    assert python("-c", script, cwd=site).split("|") == [
+        str(site / "denoiser_nb" / "__init__.py"),
+        "2",
+        "x29",
+    ]
+    assert (site / "denoiser_nb" / "py.typed").exists()
+
+
+def test_the_site_builds_with_no_broken_link(tmp_path):
+    python(ROOT / "docs" / "build.py", tmp_path)
+    pages = {path: BeautifulSoup(path.read_bytes(), "html.parser") for path in tmp_path.rglob("*.html")}
+    assert (tmp_path / "api.html") in pages and (tmp_path / "searchindex.js").exists()
+    for path, page in pages.items():
+        assert not re.search(r"^#\| \w", page.get_text(), re.M), path
+        for tag in page.select("a[href], link[href], img[src], script[src]"):
+            link = urlsplit(tag.get("href") or tag["src"])
+            if link.scheme:
+                assert tag.name == "a", f"{path} needs the network for {link.geturl()}"
+                continue
+            target = (path.parent / unquote(link.path)).resolve() if link.path else path
+            assert target.exists() and (not link.fragment or pages[target].find(id=link.fragment)), (
+                path,
+                link,
+            )
