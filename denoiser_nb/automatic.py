@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['denoise']
 
-# %% ../nbs/10_denoise.ipynb #fc59c9db
+# %% ../nbs/10_denoise.ipynb #2d95fd1d
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -22,12 +22,13 @@ from denoiser_nb.counts import CountImputer, count_imputation
 from denoiser_nb.imputation import (
     Problem,
     atn_fit,
-    solve_by_path,
+    solve,
     warn_of_empty_rows,
     warn_unless_converged,
     with_completion,
 )
-from denoiser_nb.outliers import PILOT_ROUNDS, outlier_table, pilot, verdict
+from denoiser_nb.outliers import outlier_table, verdict
+from denoiser_nb.pilot import PILOT_ROUNDS, pilot
 from denoiser_nb.shrinkage import low_noise_sigma, noise_edge, noise_level, optimal_shrinker
 from denoiser_nb.sure import GAMMAS, atn, residual_sigma, tune
 from denoiser_nb.tuning import choose
@@ -142,11 +143,11 @@ def _noise_facts(model: Model, level: float, why: str, p: int) -> dict[str, Any]
     return facts | {"_noise_scales": model.scales * level}
 
 
-def _shrunk(table: Table, model: Model, spectrum: Spectrum | None = None) -> Fit:
-    """Denoise a complete table under a settled noise model."""
+def _shrunk(table: Table, model: Model, spectrum: Spectrum | None = None, observed_share: float = 1) -> Fit:
+    """Denoise a complete table under a settled noise model. Cells that were filled in carry no noise."""
     spectrum = spectrum or centred(table, True, 1.0 if model.scales is None else model.scales)
     rule = best_rule(spectrum)
-    facts = rule.facts | _noise_facts(model, rule.level, rule.reason, table.shape[1])
+    facts = rule.facts | _noise_facts(model, rule.level / observed_share**0.5, rule.reason, table.shape[1])
     return fitted(table, spectrum, rule.f, threshold=rule.threshold, **facts)
 
 
@@ -157,6 +158,7 @@ def _complete(table: Table, noise: str) -> Fit:
 
 # %% ../nbs/10_denoise.ipynb #e46d5d96
 FEW_GAPS = 0.04
+LARGE_TABLE = 50_000  # in cells
 
 
 def _iterated(table: Table, model: Model, k: int, rng: np.random.Generator, bar: tqdm) -> Fit:
@@ -171,7 +173,7 @@ def _iterated(table: Table, model: Model, k: int, rng: np.random.Generator, bar:
             False,
         )
     choice = choose(problem, "gsure", None, None, np.array([1, 1.4, 2, 3]), rng, bar)
-    solution = solve_by_path(problem, choice.lam, choice.gamma, tol=1e-4, max_iter=3000)
+    solution = solve(problem, choice.lam, choice.gamma, tol=1e-4, max_iter=3000, start=choice.fills)
     warn_unless_converged(solution, "Too few cells are observed for this model; try impute.")
     level = (choice.noise or 0) * problem.lam_unit
     why = (
@@ -201,9 +203,12 @@ def _incomplete(table: Table, noise: str, rng: np.random.Generator, bar: tqdm) -
     rough = pilot(table, False, bar)
     filled = summarise(np.where(missing, rough.estimate, table.values), table.layout)
     model = _gaussian_model(filled, noise, rough.noise)
-    if missing.mean() > FEW_GAPS:
-        return _iterated(table, model, len(rough.d), rng, bar)
-    return replace(_shrunk(filled, model), n_iter=rough.rounds, converged=rough.rounds < PILOT_ROUNDS)
+    share, settled = missing.mean(), rough.rounds < PILOT_ROUNDS
+    if share <= FEW_GAPS or (share < 0.5 and missing.size >= LARGE_TABLE and settled):
+        fit = _shrunk(filled, model, observed_share=1 - share)
+        if share <= FEW_GAPS or (fit.lam is None and fit.rank == len(rough.d)):
+            return replace(fit, n_iter=rough.rounds, converged=settled)
+    return _iterated(table, model, len(rough.d), rng, bar)
 
 # %% ../nbs/10_denoise.ipynb #b8131211
 def _gross_errors(table: Table, noise: str, bar: tqdm) -> tuple[Mask, Array]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['impute']
 
-# %% ../nbs/11_impute.ipynb #8d3d1ea1
+# %% ../nbs/11_impute.ipynb #e75d1c5b
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,17 +17,9 @@ from denoiser_nb.conditional import Gaussian, Linear, Local, Warped
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.fit import Fit
 from denoiser_nb.core.running import progress_bar, workers
-from denoiser_nb.core.spectrum import gram_spectrum
+from denoiser_nb.core.spectrum import leading_components
 from denoiser_nb.core.tables import Layout, Table
-from denoiser_nb.imputation import (
-    Problem,
-    atn_fit,
-    incomplete_table,
-    solve,
-    solve_by_path,
-    standardised,
-    with_completion,
-)
+from denoiser_nb.imputation import Problem, atn_fit, incomplete_table, solve, standardised, with_completion
 from denoiser_nb.tuning import GAMMAS, SEARCH_STEPS, SEARCH_TOL, Folds, rms, search
 
 # %% ../nbs/11_impute.ipynb #5a8a622b
@@ -42,7 +34,7 @@ def _tune_gaussian(folds: Folds, steps: int, bar: tqdm) -> tuple[float, list[Gau
         path.append((ridge, models, _errors(folds, models)))
         bar.update()
         *earlier, latest = (rms(errors) for _, _, errors in path)
-        if earlier and (latest > 1.02 * min(earlier) or abs(latest - earlier[-1]) <= 0.002 * latest):
+        if earlier and (latest > 1.03 * min(earlier) or abs(latest - earlier[-1]) <= 0.001 * latest):
             break
     return min(path, key=lambda stage: rms(stage[2]))
 
@@ -86,20 +78,20 @@ class Blend(NamedTuple):
 
 def _linear(problem: Problem, fills: Array, lam: float, gamma: float) -> Linear:
     mean, _ = problem.normalise(Z := problem.filled(fills))
-    wide = len(Z) < Z.shape[1]
-    d, V = gram_spectrum(Z @ Z.T if wide else Z.T @ Z)
-    d, V = d[d > lam], V[:, d > lam]
-    return Linear(mean, (Z.T @ V / d if wide else V) * np.sqrt(1 - (lam / d) ** gamma))
+    _, d, V = leading_components(Z, lam)
+    return Linear(mean, V * np.sqrt(1 - (lam / d) ** gamma))
 
 # %% ../nbs/11_impute.ipynb #28649a3b
 def blend(problem: Problem, rng: np.random.Generator, bar: tqdm, n_jobs: int | None = None) -> Blend:
     """Tune the candidates by cross-validation, weigh them, and fit them to the whole table."""
     Z, (n, p), folds = problem.Z, problem.Z.shape, Folds(problem, rng, n_jobs)
-    best, tried = search(folds.judge, problem, None, GAMMAS[GAMMAS <= 2], bar)  # beyond 2, fills can drift
+    best, tried = search(
+        folds.judge, problem, None, GAMMAS[GAMMAS <= 2], bar, folds.caution
+    )  # beyond 2, fills can drift
     errors = {"column means": folds.baseline(), "low rank": best.detail}
-    solution = solve_by_path(problem, best.lam, best.gamma, SEARCH_TOL, 4 * SEARCH_STEPS)
+    solution = solve(problem, best.lam, best.gamma, SEARCH_TOL, 4 * SEARCH_STEPS, folds.consensus(best.fills))
     if solution.ran_away or best.detail is None:
-        solution = solve(problem, np.inf, 1, problem.means(), SEARCH_TOL, SEARCH_STEPS)
+        solution = solution._replace(fills=problem.means())
         del errors["low rank"]
     steps = int(np.clip(4e8 // (n * p * p), 2, 15))  # a large table gets by on its warm starts
     if folds.held and p <= min(max(2 * n, 60), 400):

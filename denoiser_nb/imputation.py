@@ -168,27 +168,32 @@ def fixed_point(
         ahead = fills + run / (run + 3) * step
     return Solution(fills, max_iter, False)
 
-# %% ../nbs/05_imputation.ipynb #1f19a4d5
+# %% ../nbs/05_imputation.ipynb #43b9e6de
 ROUGH_TOL, ROUGH_STEPS = 1e-2, 60  # enough for a stage on the way
 SMALLEST_LAM = 1e-6  # relative to the first singular value; the Gram matrix resolves no less
 
 
-def solve(problem: Problem, lam: float, gamma: float, start: Array, tol: float, max_iter: int) -> Solution:
-    """Iterative ATN from the fills `start`."""
+def _solve_from(
+    start: Array, problem: Problem, lam: float, gamma: float, tol: float, max_iter: int
+) -> Solution:
     residuals, strides = (partial(f, lam=lam, gamma=gamma) for f in (problem.residuals, problem.strides))
     return fixed_point(residuals, problem.gaps, start, tol, max_iter, 5 * problem.reach, strides)
 
 
-def solve_by_path(problem: Problem, lam: float, gamma: float, tol: float, max_iter: int) -> Solution:
-    """Iterative ATN from the column means, by way of larger thresholds."""
+def solve(
+    problem: Problem, lam: float, gamma: float, tol: float, max_iter: int, start: Array | None = None
+) -> Solution:
+    """Iterative ATN from the fills `start`, or else from the column means by way of larger thresholds."""
+    if start is not None:
+        return _solve_from(start, problem, lam, gamma, tol, max_iter)
     fills, used = problem.means(), 0
     top = stage = problem.singular_values(fills)[0]
     while (stage := stage / 2) > max(1.2 * lam, SMALLEST_LAM * top) and used < max_iter // 2:
-        fills, n_iter, _, _ = solve(
-            problem, stage, gamma, fills, ROUGH_TOL, min(ROUGH_STEPS, max_iter // 2 - used)
+        fills, n_iter, _, _ = _solve_from(
+            fills, problem, stage, gamma, ROUGH_TOL, min(ROUGH_STEPS, max_iter // 2 - used)
         )
         used += n_iter
-    solution = solve(problem, lam, gamma, fills, tol, max_iter - used)
+    solution = _solve_from(fills, problem, lam, gamma, tol, max_iter - used)
     return solution._replace(n_iter=used + solution.n_iter)
 
 # %% ../nbs/05_imputation.ipynb #50e32910
@@ -198,23 +203,17 @@ def objective(problem: Problem, fills: Array, lam: float, gamma: float) -> float
     beyond = (
         boxcox(d[d > lam] / lam, 2 - gamma).sum() if lam else 0
     )  # the integral of (d / lam) ** (1 - gamma)
-    return float(np.sum(np.minimum(d, lam) ** 2) / 2 + lam**2 * beyond)
+    return float(np.sum(np.minimum(d, lam) ** 2) / 2 + min(lam, d[0]) ** 2 * beyond)
 
 
-def best_solution(
-    problem: Problem,
-    lam: float,
-    gamma: float,
-    tol: float,
-    max_iter: int,
-    n_init: int,
-    rng: np.random.Generator,
-) -> Solution:
-    """The best of the path's solution and of `n_init - 1` from random fills."""
-    solutions = [solve_by_path(problem, lam, gamma, tol, max_iter)]
-    for _ in range(n_init - 1):
-        spread = np.nanstd(problem.Z, axis=0)[problem.gaps % problem.Z.shape[1]]
-        solutions.append(solve(problem, lam, gamma, rng.normal(problem.means(), spread), tol, max_iter))
+def random_fills(problem: Problem, rng: np.random.Generator) -> Array:
+    """Fills drawn with each column's mean and spread."""
+    return rng.normal(problem.means(), np.nanstd(problem.Z, axis=0)[problem.gaps % problem.Z.shape[1]])
+
+
+def best_solution(solutions: list[Solution], problem: Problem, lam: float, gamma: float) -> Solution:
+    if len(solutions) == 1:
+        return solutions[0]
     return min(
         solutions, key=lambda s: (s.ran_away, not s.converged, objective(problem, s.fills, lam, gamma))
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sure_missing', 'gsure_missing']
 
-# %% ../nbs/05a_missing_risk.ipynb #3648ffe7
+# %% ../nbs/05a_missing_risk.ipynb #a577050a
 from collections.abc import Callable
 from typing import Any
 
@@ -15,21 +15,27 @@ from scipy.sparse.linalg import LinearOperator, cg, gmres
 from denoiser_nb.core.arguments import Array, Seed, generator, integer, number
 from denoiser_nb.core.spectrum import gram_spectrum
 from denoiser_nb.core.storage import reciprocal
-from denoiser_nb.imputation import Problem, incomplete_table, solve_by_path, warn_unless_converged
+from denoiser_nb.imputation import Problem, incomplete_table, solve, warn_unless_converged
 from denoiser_nb.sure import TIE, criterion
 
-# %% ../nbs/05a_missing_risk.ipynb #222805e9
+# %% ../nbs/05a_missing_risk.ipynb #e8b855b4
+def _flip(stack: Array) -> Array:
+    return np.swapaxes(stack, -1, -2)
+
+
 def jacobian(problem: Problem, fills: Array, lam: float, gamma: float) -> Callable[[Array], Array]:
     """The derivative of ATN at the filled table, as a function of a stack of nudges in normalised units."""
     problem.normalise(Z := problem.filled(fills))
-    turn: Any = (lambda A: A) if len(Z) >= Z.shape[1] else (lambda A: np.swapaxes(A, -1, -2))
+    turn: Any = np.asarray if len(Z) >= Z.shape[1] else _flip
     d, V = gram_spectrum(turn(Z).T @ turn(Z))
-    V, e = np.ascontiguousarray(V), d**2
-    g = np.where(d > lam, 1 - (np.minimum(lam, d) * reciprocal(d)) ** gamma, 0)
-    gaps, slope = e[:, None] - e, gamma / 2 * (1 - g) * reciprocal(e) * (d > lam)
-    Gamma = np.where(np.abs(gaps) <= TIE * e, slope, (g[:, None] - g) * reciprocal(gaps))
-    W, scores = V * g @ V.T, turn(Z) @ V
-    estimate = turn(turn(Z) @ W)
+    V, e, k = np.ascontiguousarray(V), d**2, int(np.sum(d > lam))
+    g = np.append(1 - (lam / d[:k]) ** gamma, np.zeros(len(d) - k))
+    gaps, slope = e[:k, None] - e, (gamma / 2 * (1 - g[:k]) / e[:k])[:, None]
+    Gamma = np.where(np.abs(gaps) <= TIE * e, slope, (g[:k, None] - g) * reciprocal(gaps))
+    Gamma[:, :k] /= 2  # this block is counted twice below
+    tall, kept = turn(Z), V[:, :k].copy()
+    scores = tall @ kept
+    estimate = turn(scores * g[:k] @ kept.T)
 
     def apply(E: Array) -> Array:
         direct: Any = E.mean(axis=-2, keepdims=True) if problem.center else 0
@@ -37,8 +43,9 @@ def jacobian(problem: Problem, fills: Array, lam: float, gamma: float) -> Callab
         if problem.scale:
             rho = (Z * E).sum(axis=-2, keepdims=True) / (len(Z) - problem.center)
             E, direct = E - Z * rho, direct + estimate * rho
-        H = scores.T @ turn(E) @ V
-        return direct + turn(turn(E) @ W + scores @ ((Gamma * (H + np.swapaxes(H, -1, -2))) @ V.T))
+        moved = turn(E) @ kept
+        half = (Gamma * ((scores.T @ turn(E) + _flip(moved) @ tall) @ V)) @ V.T
+        return direct + turn((moved * g[:k] + tall @ _flip(half)) @ kept.T + scores @ half)
 
     return apply
 
@@ -109,7 +116,7 @@ def _risk(
 ) -> float:
     problem, rng = Problem.of(incomplete_table(X), center, scale), generator(random_state)
     lam, gamma = number("lam", lam, least=0) / problem.lam_unit, number("gamma", gamma, least=1)
-    solution = solve_by_path(problem, lam, gamma, tol=1e-8, max_iter=10_000)
+    solution = solve(problem, lam, gamma, tol=1e-8, max_iter=10_000)
     warn_unless_converged(solution, "Use a larger lam or a smaller gamma.")
     if n_probes is None and problem.Z.size <= EXACT_CELLS:
         div = exact_divergence(problem, solution.fills, lam, gamma)

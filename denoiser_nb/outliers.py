@@ -5,120 +5,23 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/07_outliers.ipynb #8aaca391
-from typing import NamedTuple
-
+# %% ../nbs/07_outliers.ipynb #fc59d4d8
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
-from tqdm import tqdm
 
 from denoiser_nb.core.arguments import Array, Mask
-from denoiser_nb.core.spectrum import gram_spectrum
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Table
-from denoiser_nb.whitening import ColumnNoise, floored, is_unequal, significance_edge
-
-# %% ../nbs/07_outliers.ipynb #853a5aae
-SUSPECT = 3.5  # in robust standard deviations
-
-
-def _robust_spread(residuals: Array, axis: int) -> Array:
-    """The median absolute value, skipping NaN, as an estimate of a Gaussian standard deviation."""
-    ordered = np.sort(np.abs(residuals), axis=axis)  # NaN goes last
-    count = np.sum(~np.isnan(residuals), axis=axis, keepdims=True)
-    middle = (np.take_along_axis(ordered, i, axis) for i in (np.maximum(count - 1, 0) // 2, count // 2))
-    return np.nan_to_num(sum(middle) / 2) / 0.6745
-
-
-def _suspects(residuals: Array, scales: Array) -> Mask:
-    spread = _robust_spread(residuals, axis=0)
-    # In a column that is mostly one value the median says nothing, and nothing is suspected.
-    z = residuals * reciprocal(spread * (spread > 0.02 * scales))
-    return np.abs(z) > SUSPECT * np.maximum(_robust_spread(z, axis=1), 1)
-
-# %% ../nbs/07_outliers.ipynb #789f40ff
-PILOT_ROUNDS = 150
-
-
-class Pilot(NamedTuple):
-    """A rough fit. `U`, `d` and `V` are the strong components of (table - centre) / noise.scales."""
-
-    estimate: Array
-    noise: ColumnNoise
-    centre: Array
-    U: Array
-    d: Array
-    V: Array
-    rounds: int
-
-
-def _strong_components(Z: Array, edge: float, most: int) -> tuple[Array, Array, Array]:
-    wide = len(Z) < Z.shape[1]
-    tall = Z.T if wide else Z
-    d, short = gram_spectrum(tall.T @ tall)
-    k = min(int(np.sum(d > edge)), most)
-    long, short = tall @ short[:, :k] / d[:k], short[:, :k]
-    return (short, d[:k], long) if wide else (long, d[:k], short)
-
-
-def _mean_squares(X: Array, used: Mask) -> Array:
-    return np.sum(np.where(used, X, 0) ** 2, axis=0) / np.maximum(used.sum(axis=0), 1)
-
-
-def _most_components(observed: Mask) -> int:
-    """The largest rank that leaves a third of the observed cells to spare."""
-    N, p = observed.shape[0] - 1, observed.shape[1]
-    ranks = np.arange(min(N, p))
-    return int(ranks[ranks * (N + p - ranks) <= (observed.sum() - p) * 2 / 3].max(initial=0))
-
-# %% ../nbs/07_outliers.ipynb #af0a8ae6
-def pilot(table: Table, robust: bool, bar: tqdm) -> Pilot:
-    """Descend on the signal and the columns' noise together, around the gaps and, if `robust`, the suspects."""
-    observed, middle, reach = (
-        ~np.isnan(table.values),
-        np.nanmedian(table.values, axis=0),
-        table.high - table.low,
-    )
-    X, estimate = (table.values - middle) * reciprocal(reach), np.zeros(table.shape)
-    used = observed & ~_suspects(X, np.zeros(len(reach))) if robust else observed
-    scales = spread = np.sqrt(_mean_squares(X, used))
-    most = _most_components(observed[:, spread > 0])
-    edge = significance_edge(len(X) - 1, max(int(np.sum(spread > 0)), 1)) * np.sqrt(
-        observed.mean(axis=0).max()
-    )
-    rounds, moved = 0, np.inf
-    while moved > 0.02**2 and rounds < PILOT_ROUNDS:
-        filled = np.where(used, X, estimate)
-        mean = filled.mean(axis=0)
-        U, d, V = _strong_components((filled - mean) * reciprocal(scales), edge, most)
-        share, before = 1 - (edge / d) ** 2 / 4, (estimate, scales)
-        estimate = mean + U * d * share @ V.T * scales
-        if robust:
-            used = observed & ~_suspects(X - estimate, scales)
-        spare, count = np.maximum(1 - V**2 @ share, 1e-6), used.sum(axis=0)
-        squares = _mean_squares(X - estimate, used) * count * reciprocal(spread) ** 2
-        freedom = np.maximum(count - 1 - len(d), 0) * spare * np.sign(spread)
-        typical = squares.sum() / max(freedom.sum(), 1)  # a column with few cells leans on the others
-        scales = spread * floored(np.sqrt((squares + typical * spare / 2) / (freedom + spare / 2)), spread)
-        changes = (estimate - before[0]) * reciprocal(scales), 3 * (scales - before[1]) * reciprocal(scales)
-        rounds, moved = rounds + 1, max(np.mean(change**2) for change in changes)
-        bar.update()
-    noise = ColumnNoise(scales * reach, freedom * spare)
-    return Pilot(middle + estimate * reach, noise, middle + mean * reach, U, d, V, rounds)
+from denoiser_nb.pilot import Pilot, regress
+from denoiser_nb.whitening import ColumnNoise, is_unequal
 
 # %% ../nbs/07_outliers.ipynb #ec643c13
 def _scores(Z: Array, used: Mask, rough: Pilot, final: bool) -> tuple[Array, Array]:
     """Each cell's distance from the fit without it, in standard deviations, and the columns' degrees of freedom."""
-    wide, ridge = len(Z) < Z.shape[1], max(Z.shape) / rough.d**2
-    A, Y, W = (rough.U, Z.T, used.T) if wide else (rough.V, Z, used)
-    if wide:  # each column has its own mean to fit
-        A, ridge = np.column_stack([A, np.ones(len(A))]), np.append(ridge, 1e-9)
-    products = (A[:, :, None] * A[:, None, :]).reshape(len(A), -1)
-    inverses = np.linalg.inv((W @ products).reshape(len(Y), len(ridge), len(ridge)) + np.diag(ridge))
-    residuals = Y - (inverses @ ((W * Y) @ A)[..., None])[..., 0] @ A.T
-    leverage = inverses.reshape(len(Y), -1) @ products.T
-    residuals, leverage = (residuals.T, leverage.T) if wide else (residuals, leverage)
+    stand_ins = (rough.estimate - rough.centre) * reciprocal(rough.noise.scales)
+    fit, leverage = regress(np.where(used, Z, stand_ins), used, rough.U, rough.d, rough.V)
+    residuals = Z - fit
     variance = np.maximum(np.where(used, 1 - leverage, 1 + leverage), 1e-9)
     t, squares, freedom = (
         residuals / np.sqrt(variance),

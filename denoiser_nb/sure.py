@@ -72,7 +72,7 @@ def pieces(scree: Scree, gammas: Array) -> Pieces:
     d = scree.relative()[0]
     slope, share = (np.append(0, weights)[:, None] for weights in _couplings(d, scree.N, scree.p))
     top, bottom = np.append(1, d)[:, None], np.append(d, 0)[:, None]
-    discount = (top * reciprocal(np.roll(top, 1))) ** gammas
+    discount = (top * reciprocal(np.vstack([1, top[:-1]]))) ** gammas
     A = _discounted_sums(np.append(0, d**2)[:, None], discount**2)
     D = _discounted_sums((gammas - 1) * slope - share, discount)
     return Pieces(A, residual_squares(d)[:, None], np.cumsum(slope + share, axis=0), D, top, bottom, gammas)
@@ -160,7 +160,8 @@ def _best_of_pieces(
 ) -> tuple[float, float, float]:
     """The least criterion among fits with at most `most_div` divergence, and its lam and gamma."""
     A, B, C, D, top, bottom, gammas = risk
-    low = (bottom * (1 + TIE / 10) * reciprocal(top)) ** gammas  # just above the first value dropped
+    floor = bottom * (1 + TIE / 10)  # just above the first value dropped
+    low = (floor * reciprocal(top)) ** gammas
     high = np.where(bottom < top * (1 - TIE), (1 - TIE / 10) ** gammas, -1)  # ties have no room between them
     limit = (most_div - C) * reciprocal(D)  # the t at which the divergence reaches its limit
     low, high = np.where(D < 0, np.maximum(low, limit), low), np.where(D > 0, np.minimum(high, limit), high)
@@ -170,9 +171,10 @@ def _best_of_pieces(
         t = -(sigma**2) * D * reciprocal(A)
     t = np.clip(t, low, high)
     scores = np.where(low <= high, criterion(A * t**2 + B, C + D * t, cells, sigma), np.inf)
-    scores[0], t[0] = criterion(B[0], 0, cells, sigma), (1 + TIE) ** gammas  # keeping nothing
+    scores[0] = criterion(B[0], 0, cells, sigma)  # keeping nothing
     k, g = np.unravel_index(scores.argmin(), scores.shape)
-    return float(scores[k, g]), float(top[k, 0] * t[k, g] ** (1 / gammas[g])), float(gammas[g])
+    lam = max(top[k, 0] * abs(t[k, g]) ** (1 / gammas[g]), floor[k, 0]) if k else floor[0, 0]
+    return float(scores[k, g]), float(lam), float(gammas[g])
 
 # %% ../nbs/02_sure.ipynb #875ea129
 def tune(scree: Scree, gammas: Array, sigma: float | None, lam: float | None = None) -> tuple[float, float]:

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['imputeada']
 
-# %% ../nbs/05b_tuning.ipynb #15b7fd32
+# %% ../nbs/05b_tuning.ipynb #a2efd980
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ from denoiser_nb.imputation import (
     atn_fit,
     best_solution,
     incomplete_table,
+    random_fills,
     solve,
-    solve_by_path,
     warn_unless_converged,
     with_completion,
 )
@@ -81,14 +82,16 @@ class Search:
         return best
 
     def refine(self, rung: int, best: Trial) -> tuple[int, Trial]:
-        """Step up or down the ladder while that helps."""
+        """Step along the ladder while that helps. Where the score is level, prefer more shrinkage."""
         while best.score == np.inf and rung >= 4:
             rung, best = rung - 4, self.visit(rung - 4, best.gamma, best.fills)
+        least = best
         for step in -2, 2, -1, 1:
             while 0 <= rung + step <= LAST_RUNG and (rung + step, best.gamma) not in self.tried:
-                if not (trial := self.visit(rung + step, best.gamma, best.fills)).beats(best):
+                trial = self.visit(rung + step, best.gamma, best.fills)
+                if least.beats(trial) if step < 0 else not trial.beats(least):
                     break
-                rung, best = rung + step, trial
+                rung, best, least = rung + step, trial, min(least, trial, key=lambda each: each.score)
         return rung, best
 
     def run(self, gammas: Array, caution: float) -> Trial:
@@ -107,7 +110,7 @@ class Search:
 
 # %% ../nbs/05b_tuning.ipynb #e454e731
 def search(
-    judge: Judge, problem: Problem, lam: float | None, gammas: Array, bar: tqdm
+    judge: Judge, problem: Problem, lam: float | None, gammas: Array, bar: tqdm, caution: float = 0
 ) -> tuple[Trial, pd.DataFrame]:
     """The best trial, and a table of all of them. A given `lam` is held."""
     if lam is not None:
@@ -115,7 +118,7 @@ def search(
         best, rows = min(trials, key=lambda trial: trial.score), [(t.lam, t.gamma, t.score) for t in trials]
     else:
         walk = Search(judge, problem.singular_values(problem.means())[: len(problem.Z) - problem.center], bar)
-        best = walk.run(gammas, caution=MARGIN + 0.3 / np.sqrt(np.sum(~problem.missing)))
+        best = walk.run(gammas, caution)
         rows = list(walk.tried.values())
     tried = pd.DataFrame(rows, columns=["lam", "gamma", "score"]).sort_values(
         ["gamma", "lam"], ignore_index=True
@@ -125,10 +128,7 @@ def search(
 
 def _settle(problem: Problem, lam: float, gamma: float, start: Array | None) -> Array | None:
     """The fills for one trial, or None if they do not settle. Such a setting is never chosen."""
-    if start is None:
-        solution = solve_by_path(problem, lam, gamma, SEARCH_TOL, 4 * SEARCH_STEPS)
-    else:
-        solution = solve(problem, lam, gamma, start, SEARCH_TOL, SEARCH_STEPS)
+    solution = solve(problem, lam, gamma, SEARCH_TOL, SEARCH_STEPS * (4 if start is None else 1), start)
     return solution.fills if solution.converged else None
 
 # %% ../nbs/05b_tuning.ipynb #9bb2e576
@@ -184,6 +184,9 @@ class Folds:
         self.problems = [replace(problem, Z=np.where(held, np.nan, problem.Z)) for held in self.held]
         weight = reciprocal(np.nanstd(problem.Z, axis=0))
         self._truth = [(problem.Z[held], weight[np.nonzero(held)[1]]) for held in self.held]
+        self.caution = MARGIN + 0.3 / np.sqrt(
+            np.sum(~problem.missing)
+        )  # about the noise in comparing two scores
         self._n_jobs = (
             n_jobs if problem.Z.size > 10_000 else None
         )  # below this, threads cost more than they save
@@ -199,6 +202,11 @@ class Folds:
         parts = zip(self.problems, self.held, fills, self._truth, strict=True)
         errors = [(x[held.ravel()[fold.gaps]] - truth) * weight for fold, held, x, (truth, weight) in parts]
         return np.concatenate([np.empty(0), *errors])
+
+    def consensus(self, fills: list[Array] | None) -> Array | None:
+        """The folds' mean fills for the cells that are really missing: a start for the final fit."""
+        parts = zip(self.problems, self.held, fills or [], strict=False)
+        return np.mean([x[~held.ravel()[fold.gaps]] for fold, held, x in parts], axis=0) if fills else None
 
     def baseline(self) -> Array:
         """The errors of the column means."""
@@ -223,8 +231,9 @@ class Choice(NamedTuple):
 
     lam: float
     gamma: float
-    noise: float | None  # the noise level implied by the residuals
     facts: dict[str, Any]
+    fills: Array | None = None  # where to start, so as to reach the same minimum that was judged
+    noise: float | None = None  # the noise level implied by the residuals
     overruled: bool = False
 
 
@@ -258,10 +267,11 @@ def choose(
         chosen, tried = search(by_risk, problem, lam, gammas, bar)
         checked = folds.judge(chosen.lam, chosen.gamma, None)
     if method != "sure":
-        best, cv_tried = search(folds.judge, problem, lam, gammas, bar)
+        best, cv_tried = search(folds.judge, problem, lam, gammas, bar, folds.caution)
         overruled = method == "gsure" and _clearly_worse(checked, best)
         if method == "cv" or overruled:
-            method, checked, tried, chosen = "cv", best, cv_tried, by_risk(best.lam, best.gamma, None)
+            method, checked, tried = "cv", best, cv_tried
+            chosen = by_risk(best.lam, best.gamma, folds.consensus(best.fills))
     tried = tried.rename(columns={"score": method})
     facts = {
         "method": f"imputeada ({method})",
@@ -269,7 +279,7 @@ def choose(
         "cv_error": checked.score,
         "cv_baseline": rms(folds.baseline()),
     }
-    return Choice(chosen.lam, chosen.gamma, chosen.detail, facts, overruled)
+    return Choice(chosen.lam, chosen.gamma, facts, chosen.fills, chosen.detail, overruled)
 
 # %% ../nbs/05b_tuning.ipynb #cc51455a
 def incomplete_sigma(problem: Problem, rng: np.random.Generator, bar: tqdm) -> float:
@@ -318,11 +328,11 @@ def imputeada(
     max_iter : int
         The most steps for one start. A run that needs more warns, and has ``converged=False``.
     n_init : int
-        The number of starts. The first is from the column means, and the others are random.
+        The number of starts. The first is from the column means, or from the tuning; the others are random.
     random_state : int or Generator
         The seed of the folds, the probes and the starts.
     n_jobs : int, optional
-        The number of threads that work on the folds; -1 is all cores.
+        The number of threads that work on the folds and the starts; -1 is all cores.
     progress : bool
         Whether long work shows a progress bar.
 
@@ -345,12 +355,16 @@ def imputeada(
     lam = None if lam is None else lam / problem.lam_unit
     with progress_bar("imputeada", progress) as bar:
         if lam is not None and len(gammas) == 1:
-            choice = Choice(lam, float(gammas[0]), None, {"method": "imputeada"})
+            choice = Choice(lam, float(gammas[0]), {"method": "imputeada"})
         else:
             if method == "sure" and sigma is None:
                 sigma = incomplete_sigma(Problem.of(table, center, False), rng, bar)
             choice = choose(problem, method, sigma, lam, gammas, rng, bar, n_jobs)
-        solution = best_solution(problem, choice.lam, choice.gamma, tol, max_iter, n_init, rng)
+        starts = [choice.fills, *(random_fills(problem, rng) for _ in range(n_init - 1))]
+        solutions = parallel_map(
+            partial(solve, problem, choice.lam, choice.gamma, tol, max_iter), starts, n_jobs
+        )
+    solution = best_solution(solutions, problem, choice.lam, choice.gamma)
     if choice.overruled:
         warn(
             "GSURE's choice predicted held-out cells poorly, so cross-validation chose instead. The noise is "

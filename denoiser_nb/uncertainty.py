@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MultipleImputation', 'multiple_impute']
 
-# %% ../nbs/09_uncertainty.ipynb #e8b7b5a3
+# %% ../nbs/09_uncertainty.ipynb #38a100b3
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,7 @@ from denoiser_nb.core.spectrum import svd
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Layout
 from denoiser_nb.imputation import incomplete_table, standardised
-from denoiser_nb.outliers import pilot
+from denoiser_nb.pilot import pilot
 
 # %% ../nbs/09_uncertainty.ipynb #ae2a7655
 def draw_coefficients(
@@ -216,7 +216,9 @@ def multiple_impute(
         drawn, centre, spread = varying[np.nonzero(missing)[1]], centre[varying], spread[varying]
         with progress_bar("multiple_impute", progress) as bar:
             rough = pilot(table, False, bar)
-            k = max(1, min(2 * len(rough.d) + 3, len(Z) - 2, len(spread) - 1, MOST_COMPONENTS))
+            k = max(
+                1, min(len(rough.d) + min(len(rough.d), 8) + 3, len(Z) - 2, len(spread) - 1, MOST_COMPONENTS)
+            )
             start = (rough.estimate[:, varying] - centre) / spread
             chain = gibbs(Z[:, varying], start, (rough.noise.scales[varying] / spread) ** 2, k, rng)
             for draw in range(m):

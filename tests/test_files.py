@@ -49,6 +49,8 @@ FORMS = {
     "comment": "# made by hand, with care\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "trailing minus": CLEAN.replace("-3", "3-"),
+    "full-width digits": CLEAN.replace("2.125", "２．１２５"),
     "true minus": CLEAN.replace("-3", "−3"),
 }
 
@@ -73,6 +75,7 @@ def test_every_form_gives_the_clean_table(save, form):
         (CLEAN.encode("cp1252"), "read as cp1252"),
         (CLEAN.encode("mac_roman"), "read as mac_roman"),
         (CLEAN + "\nSource: field notes\n", "taken for a note"),
+        (CLEAN + "Total,,1244.625,4.29\n", "Line 6 holds the totals"),
         (CLEAN.replace("1234.5", "$1234.5"), r"without its \$"),
     ],
 )
@@ -83,8 +86,11 @@ def test_a_guess_comes_with_a_warning(save, contents, warning):
 
 @pytest.mark.parametrize("header", ["a,b", ",a,b", '"","a","b"'])
 @pytest.mark.parametrize("labels", [["x", "y", "z"], ["1", "2", "3"]])
-def test_row_names_as_r_and_pandas_write_them(save, header, labels):
-    table = dn.read_table(save(header + "".join(f"\n{label},{i}.5,NA" for i, label in enumerate(labels))))
+@pytest.mark.parametrize("end", ["\n", ",\n"])
+def test_row_names_as_r_and_pandas_write_them(save, header, labels, end):
+    table = dn.read_table(
+        save(header + end + "".join(f"{label},{i}.5,NA{end}" for i, label in enumerate(labels)))
+    )
     assert list(table.index) == labels and list(table) == ["a", "b"] and list(table["a"]) == [0.5, 1.5, 2.5]
 
 
@@ -156,6 +162,7 @@ def test_the_table_goes_to_standard_output_and_the_rest_to_standard_error(save):
         (None, [], "No such file"),
         ("", [], "empty"),
         (bytes(range(256)) * 4, [], "text"),
+        (CLEAN.encode().replace(b"Oslo", b"Osl\xf8"), [], "Line 5 is not valid utf-8"),
         (b"PK\x03\x04 broken", [], "damaged"),
         ("a,b\n1,2\n3,inf\n", [], "row 2, column 'b' is infinite"),
         ('a,b\n1,2\n"x,3\n4,5\n', [], "quotation mark"),

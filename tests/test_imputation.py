@@ -108,6 +108,14 @@ def test_a_run_that_does_not_settle_says_so():
         assert not dn.imputeada(gappy, lam=0.03, gamma=5).converged
 
 
+@pytest.mark.parametrize("method", ["gsure", "cv"])
+def test_the_final_fit_is_the_minimum_that_was_tuned(method):
+    X = dn.lrsim(60, 20, 3, 4, random_state=0).X
+    gappy = hide(X, 0.3, seed=0)
+    fit = dn.imputeada(gappy, gamma=50, method=method)  # so hard a shrinker has several minima
+    assert imputation_error(fit.completed, X, gappy) < 1.2 * fit.cv_error < 0.6
+
+
 def test_threads_do_not_change_the_answer():
     gappy = hide(dn.lrsim(300, 40, 3, 2, random_state=0).X, 0.2, seed=0)
     assert_allclose(dn.impute(gappy, n_jobs=2).completed, dn.impute(gappy).completed, atol=1e-10)

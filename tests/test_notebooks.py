@@ -28,13 +28,18 @@ def nbdev(command, *arguments, cwd=ROOT):
 @each_notebook
 def test_notebook_runs(path):
     assert "Success" in nbdev("test", path, *["--flags", "data"] * HAVE_DATA)
+    if not HAVE_DATA and '"#| data' in path.read_text(encoding="utf-8"):
+        pytest.skip("passed without its `data` cells; to run them, put the paper's files in DENOISER_NB_DATA")
 
 
-@pytest.mark.skipif(
-    HAVE_DATA is False, reason="cells flagged `data` were skipped: set DENOISER_NB_DATA to run them"
-)
-def test_the_data_cells_have_their_files():
-    assert all(on_disk(name).stat().st_size > 0 for name in CHECKSUMS)
+def test_the_cells_that_need_data_are_flagged():
+    for path in NOTEBOOKS:
+        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+            source = "".join(cell["source"])
+            if cell["cell_type"] == "code" and re.search(
+                r"load_(tumors|presidents|impactfactor)\(\)", source
+            ):
+                assert re.match(r"#\| (data|slow|export)\n", source), f"{path.name} could download in a test"
 
 
 @each_notebook

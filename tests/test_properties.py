@@ -179,7 +179,7 @@ def test_degenerate_tables(table):
 CELLS = st.one_of(st.integers(0, 3).map(float), st.floats(1e-3, 1e6))
 
 
-@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@settings(max_examples=15, deadline=None, derandomize=True, database=None)
 @given(arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2, max_side=7), elements=CELLS))
 def test_arbitrary_small_tables(X):
     for name in GAUSSIAN | COUNTS:

@@ -33,6 +33,15 @@ def gram_spectrum(gram: Array) -> tuple[Array, Array]:
     eigenvalues, V = np.linalg.eigh(gram)
     return np.sqrt(np.maximum(eigenvalues[::-1], 0)), V[:, ::-1]
 
+# %% ../../nbs/core/03_spectrum.ipynb #3e2c9271
+def leading_components(Z: Array, threshold: float, most: int | None = None) -> tuple[Array, Array, Array]:
+    """U, d and V for the singular values of `Z` above `threshold`, and no more than `most` of them."""
+    tall = Z if len(Z) >= Z.shape[1] else Z.T
+    d, short = gram_spectrum(tall.T @ tall)
+    d = d[d > threshold][:most]
+    short = short[:, : len(d)]
+    return (Z @ short / d, d, short) if tall is Z else (short, d, tall @ short / d)
+
 # %% ../../nbs/core/03_spectrum.ipynb #479bb016
 def svd(A: Array) -> tuple[Array, Array, Array]:
     """A thin SVD. LAPACK's fast driver fails on rare matrices, and then its slow one takes over."""

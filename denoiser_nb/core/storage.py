@@ -32,7 +32,7 @@ def evaluate(*arrays: Matrix) -> tuple[Array, ...]:
 
 def reciprocal(x: Array) -> Array:
     """1/x, and 0 where x is 0: whatever has no scale gets no weight."""
-    return np.divide(1.0, x, out=np.zeros(np.shape(x)), where=x != 0)
+    return np.divide(1.0, x, out=np.zeros(np.shape(x)), where=np.abs(x) >= np.finfo(float).tiny)
 
 # %% ../../nbs/core/01_storage.ipynb #0750f3aa
 class Transform(NamedTuple):

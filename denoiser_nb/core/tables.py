@@ -114,6 +114,7 @@ def _from_other_frame(native: Any, keep_text: bool) -> tuple[Array, Layout]:
 
 # %% ../../nbs/core/02_tables.ipynb #62760d73
 def _from_array(X: Any) -> tuple[Matrix, Layout]:
+    kind = type(X).__name__
     if not (sparse.issparse(X) or is_chunked(X) or np.ma.isMaskedArray(X)):
         try:
             array = np.asarray(X)
@@ -121,7 +122,7 @@ def _from_array(X: Any) -> tuple[Matrix, Layout]:
             raise ValueError("The rows of X differ in length; pad the short ones with NaN.") from None
         X = np.asarray(X, dtype=object) if array.dtype.kind in "US" else array
     if X.ndim != 2:
-        raise ValueError(f"X must be two-dimensional, rows by columns; got shape {X.shape}.")
+        raise ValueError(f"X must be two-dimensional, rows by columns; got {kind} of shape {X.shape}.")
     if X.dtype.kind == "c":
         raise TypeError("X holds complex numbers; pass their real part or their modulus.")
     if is_chunked(X) and np.isnan(X.shape).any():
@@ -215,6 +216,8 @@ def _check_cells(table: Table, missing: bool, counts: bool) -> None:
         raise ValueError(
             f"{where} is beyond 1e300, where sums overflow. Rescale X, or make the cell missing."
         )
+    if 0 < np.maximum(-table.low, table.high).max() < 1e-300:
+        raise ValueError("Every value in X is below 1e-300, where floats lose their digits. Rescale X.")
     if counts and (negative := table.low < 0).any():
         where = _first(table, negative, lambda cells: cells < 0)
         raise ValueError(f"{where} is negative, and counts cannot be. Correct it, or use a Gaussian method.")

@@ -72,18 +72,18 @@ def decode(data: bytes, encoding: str | None) -> str:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     guessed = False
     if encoding is None:
-        try:
-            encoding = data.decode("utf-8") and "utf-8"
-        except UnicodeDecodeError:
-            encoding, guessed = _code_page(data), True
+        trial = data.decode("utf-8", errors="surrogateescape")
+        invalid = len(re.findall("[\udc80-\udcff]", trial))
+        guessed = 2 * invalid > len(re.findall(r"[^\x00-\x7f]", trial))  # fewer are damage to a UTF-8 file
+        encoding = _code_page(data) if guessed else "utf-8"
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding)
     except LookupError:
         raise ValueError(f"The encoding option, {encoding!r}, is not a known encoding.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(
-            f"Line {line} is not valid {encoding} text. Name the file's encoding with the encoding option."
+            f"Line {line} is not valid {encoding} text. Correct it, or give the encoding option."
         ) from None
     if "\0" in text.rstrip("\0"):
         raise ValueError("This is not a text file. Save the table as CSV, TSV or xlsx.")

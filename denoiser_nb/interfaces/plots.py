@@ -46,9 +46,10 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 3.8)) -> Axes
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def _plain_ticks(axis: Any) -> None:
-    """Label a logarithmic axis with a few plain numbers, however short its range."""
-    decades = np.ptp(np.log10(axis.get_view_interval()))
+def _log_scale(ax: Axes) -> None:
+    """Make the x axis logarithmic, with a few plain numbers for labels however short its range."""
+    ax.set_xscale("log")
+    axis, decades = ax.xaxis, np.ptp(np.log10(ax.get_xlim()))
     axis.set_major_locator(
         MaxNLocator(5) if decades < 0.6 else LogLocator(subs=(1, 2, 5) if decades < 2 else (1,))
     )
@@ -101,8 +102,8 @@ def _risk(fit: Fit, ax: Axes) -> None:
     if fit.lam and fit.gamma:
         ax.plot(fit.lam, fit.gamma, "*", color="white", mec="black", ms=14, label="this fit", clip_on=False)
         ax.legend(frameon=True, loc="upper right")
-    ax.set(xscale="log", xlabel=r"threshold $\lambda$", ylabel=r"shape $\gamma$")
-    _plain_ticks(ax.xaxis)
+    ax.set(xlabel=r"threshold $\lambda$", ylabel=r"shape $\gamma$")
+    _log_scale(ax)
 
 # %% ../../nbs/interfaces/00_plots.ipynb #d6425231
 def _noise(fit: Fit, ax: Axes) -> None:
@@ -169,8 +170,9 @@ def _tuning(fit: Fit, ax: Axes) -> None:
         )
     ax.axvline(fit.lam or 0, color=GREY, ls="--", lw=1, label="chosen")
     name = "cross-validated error" if score == "cv" else f"{score.upper()} per cell, in working units"
-    ax.set(xscale="log", xlabel=r"threshold $\lambda$", ylabel=name)
-    _plain_ticks(ax.xaxis)
+    ax.set(xlabel=r"threshold $\lambda$", ylabel=name)
+    if fit.lam:
+        _log_scale(ax)
     ax.legend()
 
 # %% ../../nbs/interfaces/00_plots.ipynb #7c1c4cd6

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/interfaces/04_reader.ipynb #d4831819
+# %% ../../nbs/interfaces/04_reader.ipynb #d3c4d031
 import os
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from denoiser_nb.core.arguments import flag, option, warn
+from denoiser_nb.core.arguments import Array, flag, option, warn
 from denoiser_nb.interfaces.cells import Row, file_cells
 
 # %% ../../nbs/interfaces/04_reader.ipynb #57173778
@@ -41,6 +41,7 @@ MISSING = {
     "?",
 }
 SIGNS = re.compile(r"[$€£¥%]")
+WIDE_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # the full-width digits of East Asian text
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -58,8 +59,8 @@ def _bare(cell: str) -> str:
     """A cell without its currency or per cent sign, and with an ordinary minus."""
     if PLAIN.fullmatch(cell):
         return cell
-    cell = re.sub(r"^(-?)\s+", r"\1", SIGNS.sub("", cell).replace("−", "-")).strip()
-    return re.sub(r"^\((.*)\)$", r"-\1", cell)
+    cell = SIGNS.sub("", cell.translate(WIDE_FORMS).replace("−", "-")).strip()
+    return re.sub(r"^(?:\((.*)\)|(.+)-|-\s+(.*))$", r"-\1\2\3", cell)
 
 
 def is_number(cell: str) -> bool:
@@ -136,6 +137,8 @@ def _table_rows(rows: list[Row]) -> list[Row]:
 # %% ../../nbs/interfaces/04_reader.ipynb #8d61fb89
 def _rectangle(rows: list[Row]) -> tuple[list[Row], bool]:
     """Rows of one length, with no empty column, and whether the first had to be shifted as R's header does."""
+    while not any(row.cells[-1] for row in rows):  # a separator at the end of every line
+        rows = [Row(line, cells[:-1]) for line, cells in rows]
     first, body = rows[0], rows[1:] or rows
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     shifted = len(first.cells) == width - 1 and any(row.cells[width - 1 :] > [""] for row in body)
@@ -193,6 +196,7 @@ def _parsed(name: Any, cells: list[str], lines: list[int], decimal: str, missing
     if None in numbers:
         i = numbers.index(None)
         remedy = "give the decimal option" if is_number(cells[i]) else "list it in the missing option"
+        remedy += ", delete the line if it holds units" * (i == 0)
         raise ValueError(
             f"Line {lines[i]} (data row {i + 1}), column {name!r}: {cells[i]!r} is not a number. "
             f"Correct it, {remedy}, or name the column in the labels option."
@@ -202,6 +206,18 @@ def _parsed(name: Any, cells: list[str], lines: list[int], decimal: str, missing
             f"Column {name!r} was read without its {sign[0]} signs. To keep it as text, use the labels option."
         )
     return numbers
+
+
+def _ends_in_totals(numbers: Array, last: list[str]) -> bool:
+    """Whether the last row holds the sums of the others, and is labelled as a total or not at all."""
+    labels = [cell for cell in last if cell and not is_number(cell)]
+    if len(numbers) < 3 or not all(re.search(r"total|sum|gesamt|somme|合計", cell, re.I) for cell in labels):
+        return False
+    with np.errstate(all="ignore"):
+        adds_up = np.isclose(np.nansum(numbers[:-1], axis=0), numbers[-1], rtol=1e-3, atol=0) & (
+            numbers[-1] != 0
+        )
+    return bool(adds_up.sum() >= max(2, numbers.shape[1] / 2) and (labels or len(numbers) > 5))
 
 
 def _positions(wanted: Any, names: list[Any]) -> list[int]:
@@ -231,8 +247,9 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file, working out its encoding, separator, decimal mark and header.
 
-    Titles above the header and empty rows are skipped. Numeric columns become floats. Text columns, and
-    identifiers such as 007, stay as written. A first column with no name becomes the index.
+    Titles above the header and empty rows are skipped, and so, with a warning, are notes and totals below
+    the table. Numeric columns become floats. Text columns, and identifiers such as 007, stay as written.
+    A first column with no name becomes the index.
 
     Parameters
     ----------
@@ -305,4 +322,7 @@ def read_table(
         frame = frame.reindex(range(len(rows))).set_axis(
             levels if len(index) > 1 else levels.get_level_values(0)
         )
+    if parsed and _ends_in_totals(np.transpose(list(parsed.values())), rows[-1].cells):
+        warn(f"Line {lines[-1]} holds the totals of the columns, and was left out. Delete it from the file.")
+        frame = frame.iloc[:-1]
     return frame.set_axis([name for j, name in enumerate(names) if j not in index], axis=1)
