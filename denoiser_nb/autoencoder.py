@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['isa']
 
-# %% ../nbs/03_isa.ipynb #db10a116
+# %% ../nbs/03_isa.ipynb #be37f955
 from typing import Any
 
 import numpy as np
 
 from denoiser_nb.core.arguments import Array, flag, number, option
 from denoiser_nb.core.fit import Fit, fitted
+from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import Factors, Spectrum, centred, decompose, rank_limit, svd
 from denoiser_nb.core.storage import Matrix, Transform, evaluate, reciprocal
 from denoiser_nb.core.tables import Table, as_table
@@ -128,6 +129,7 @@ def is_ca(transformation: str | None) -> bool:
     return transformation is not None and option("transformation", transformation, "ca", "none") == "ca"
 
 # %% ../nbs/03_isa.ipynb #b32b5d9d
+@shows_progress
 def isa(
     X: Any,
     *,
@@ -138,6 +140,7 @@ def isa(
     k: int | None = None,
     center: bool = True,
     max_rank: int | None = None,
+    progress: bool = True,
 ) -> Fit:
     """Denoise with the iterated stable autoencoder, in closed form.
 
@@ -161,6 +164,8 @@ def isa(
     max_rank : int, optional
         Keep at most this many components. A very large table has only these computed, unless `sigma`
         has to be estimated.
+    progress : bool
+        Whether long work shows a progress bar.
 
     Returns
     -------

@@ -5,17 +5,16 @@
 # %% auto #0
 __all__ = ['denoise']
 
-# %% ../nbs/10_denoise.ipynb #2d95fd1d
+# %% ../nbs/10_denoise.ipynb #b47c058d
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from denoiser_nb.core.arguments import Array, Mask, Seed, flag, generator, option
 from denoiser_nb.core.fit import Fit, fitted
-from denoiser_nb.core.running import progress_bar
-from denoiser_nb.core.spectrum import Scree, Spectrum, centred
+from denoiser_nb.core.running import shows_progress
+from denoiser_nb.core.spectrum import Scree, Spectrum
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Table, as_table, summarise
 from denoiser_nb.counts import CountImputer, count_imputation
@@ -39,6 +38,7 @@ from denoiser_nb.whitening import (
     explains_evenly,
     is_unequal,
     significance_edge,
+    whitened,
 )
 
 # %% ../nbs/10_denoise.ipynb #c94caf82
@@ -56,20 +56,15 @@ class Rule(NamedTuple):
 
 
 def is_negligible(extra: Array, level: float, scree: Scree, k: int) -> bool:
-    """Whether the singular values `extra` are small beside the error of a rank-k fit."""
-    return bool(np.sum((extra / level) ** 2) < 0.05 * (k + 2) * (scree.N + scree.p - k))
+    """Whether the singular values `extra` are no more than ATN picks up from noise beside a rank-k fit."""
+    return bool(np.sum((extra / level) ** 2) < (0.15 + 0.005 * k) * (scree.N + scree.p - k) + 15)
 
 
 def best_rule(scree: Scree) -> Rule:
     """The shrinker for a spectrum whose noise is equal."""
     if scree.noiseless:
-        return Rule(
-            scree.d,
-            0,
-            0,
-            "the table is exactly of low rank, so it is returned as it is",
-            {"method": "truncate"},
-        )
+        reason = "the table is exactly of low rank, so it is returned as it is"
+        return Rule(scree.d, 0, 0, reason, {"method": "truncate"})
     sigma = noise_level(scree) if scree.N * scree.p < SMALL_TABLE else None
     lam, gamma = tune(scree, GAMMAS, sigma)
     f, level = atn(scree.d, lam, gamma), residual_sigma(scree, lam, gamma)
@@ -112,7 +107,7 @@ def _as_counts(table: Table, noise: str, observed_share: float = 1) -> tuple[Mod
 
 
 def _is_even(table: Table) -> bool:
-    spectrum = centred(table, True)
+    spectrum = whitened(table)
     strong = spectrum.d > best_rule(spectrum).level * significance_edge(spectrum.N, spectrum.p)
     return explains_evenly(table, spectrum, int(strong.sum()))
 
@@ -145,7 +140,7 @@ def _noise_facts(model: Model, level: float, why: str, p: int) -> dict[str, Any]
 
 def _shrunk(table: Table, model: Model, spectrum: Spectrum | None = None, observed_share: float = 1) -> Fit:
     """Denoise a complete table under a settled noise model. Cells that were filled in carry no noise."""
-    spectrum = spectrum or centred(table, True, 1.0 if model.scales is None else model.scales)
+    spectrum = spectrum or whitened(table, 1.0 if model.scales is None else model.scales)
     rule = best_rule(spectrum)
     facts = rule.facts | _noise_facts(model, rule.level / observed_share**0.5, rule.reason, table.shape[1])
     return fitted(table, spectrum, rule.f, threshold=rule.threshold, **facts)
@@ -161,36 +156,28 @@ FEW_GAPS = 0.04
 LARGE_TABLE = 50_000  # in cells
 
 
-def _iterated(table: Table, model: Model, k: int, rng: np.random.Generator, bar: tqdm) -> Fit:
+def _iterated(table: Table, model: Model, k: int, rng: np.random.Generator) -> Fit:
     """Tuned iterative ATN under a settled Gaussian noise model, where the pilot found `k` components."""
     problem = Problem.of(table, True, False)
     if model.scales is not None:
-        problem = Problem(
-            np.ascontiguousarray((table.values - table.mean) * reciprocal(model.scales)),
-            table.mean,
-            model.scales,
-            True,
-            False,
-        )
-    choice = choose(problem, "gsure", None, None, np.array([1, 1.4, 2, 3]), rng, bar)
+        Z = np.ascontiguousarray((table.values - table.mean) * reciprocal(model.scales))
+        problem = Problem(Z, table.mean, model.scales, center=True, scale=False)
+    choice = choose(problem, "gsure", None, None, np.array([1, 1.4, 2, 3]), rng)
     solution = solve(problem, choice.lam, choice.gamma, tol=1e-4, max_iter=3000, start=choice.fills)
     warn_unless_converged(solution, "Too few cells are observed for this model; try impute.")
     level = (choice.noise or 0) * problem.lam_unit
-    why = (
-        f"cells are missing, so {'cross-validation' if choice.overruled else 'GSURE'} tuned an iterative fit"
+    tuner = "cross-validation" if choice.overruled else "GSURE"
+    facts = _noise_facts(
+        model, level, f"cells are missing, so {tuner} tuned an iterative fit", table.shape[1]
     )
-    facts = (
-        choice.facts
-        | _noise_facts(model, level, why, table.shape[1])
-        | {"n_iter": solution.n_iter, "converged": solution.converged}
-    )
+    facts |= choice.facts | {"n_iter": solution.n_iter, "converged": solution.converged}
     fit = atn_fit(table, problem, solution.fills, choice.lam, choice.gamma, **facts)
     if level and is_negligible(fit._shrinkage.after[k:], level, fit._shrinkage.before, k):
         return atn_fit(table, problem, solution.fills, choice.lam, choice.gamma, max_rank=k, **facts)
     return fit
 
 # %% ../nbs/10_denoise.ipynb #7d6f6e7d
-def _incomplete(table: Table, noise: str, rng: np.random.Generator, bar: tqdm) -> Fit:
+def _incomplete(table: Table, noise: str, rng: np.random.Generator) -> Fit:
     missing = np.isnan(table.values)
     if _may_be_counts(table, noise):
         imputer = CountImputer(table, 0.5, ca=True)
@@ -200,7 +187,7 @@ def _incomplete(table: Table, noise: str, rng: np.random.Generator, bar: tqdm) -
             return replace(
                 fit, noise="counts", reason=f"{counts[0].reason}; cells are missing, so ISA was iterated"
             )
-    rough = pilot(table, False, bar)
+    rough = pilot(table, False)
     filled = summarise(np.where(missing, rough.estimate, table.values), table.layout)
     model = _gaussian_model(filled, noise, rough.noise)
     share, settled = missing.mean(), rough.rounds < PILOT_ROUNDS
@@ -208,18 +195,19 @@ def _incomplete(table: Table, noise: str, rng: np.random.Generator, bar: tqdm) -
         fit = _shrunk(filled, model, observed_share=1 - share)
         if share <= FEW_GAPS or (fit.lam is None and fit.rank == len(rough.d)):
             return replace(fit, n_iter=rough.rounds, converged=settled)
-    return _iterated(table, model, len(rough.d), rng, bar)
+    return _iterated(table, model, len(rough.d), rng)
 
 # %% ../nbs/10_denoise.ipynb #b8131211
-def _gross_errors(table: Table, noise: str, bar: tqdm) -> tuple[Mask, Array]:
-    rough = pilot(table, True, bar)
+def _gross_errors(table: Table, noise: str) -> tuple[Mask, Array]:
+    rough = pilot(table, True)
     errors, scores = verdict(table, rough)
     if _may_be_counts(table, noise):
         roots = summarise(np.sqrt(table.values + 3 / 8), table.layout)
-        errors &= verdict(roots, pilot(roots, True, bar))[0]
+        errors &= verdict(roots, pilot(roots, True))[0]
     return errors, scores
 
 # %% ../nbs/10_denoise.ipynb #bc887461
+@shows_progress
 def denoise(
     X: Any, *, noise: str = "auto", robust: bool = False, random_state: Seed = 0, progress: bool = True
 ) -> Fit:
@@ -255,16 +243,11 @@ def denoise(
     given = table = as_table(X, missing=True, counts=noise == "counts", text=True, large=not robust)
     warn_of_empty_rows(given)
     rng = generator(random_state)
-    with progress_bar("denoise", progress) as bar:
-        if robust:
-            errors, scores = _gross_errors(given, noise, bar)
-            table = summarise(np.where(errors, np.nan, given.values), given.layout)
-        fit = _complete(table, noise) if table.complete else _incomplete(table, noise, rng, bar)
     if robust:
-        fit = replace(
-            fit,
-            outliers=outlier_table(given, errors, scores, fit._estimate()),
-            _completed=None,
-            _missing=None,
-        )
+        errors, scores = _gross_errors(given, noise)
+        table = summarise(np.where(errors, np.nan, given.values), given.layout)
+    fit = _complete(table, noise) if table.complete else _incomplete(table, noise, rng)
+    if robust:
+        outliers = outlier_table(given, errors, scores, fit._estimate())
+        fit = replace(fit, outliers=outliers, _completed=None, _missing=None)
     return fit if given.complete else with_completion(fit, given)

@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['impute']
 
-# %% ../nbs/11_impute.ipynb #e75d1c5b
+# %% ../nbs/11_impute.ipynb #a801ba1b
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
-from tqdm import tqdm
 
 from denoiser_nb.conditional import Gaussian, Linear, Local, Warped
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.fit import Fit
-from denoiser_nb.core.running import progress_bar, workers
+from denoiser_nb.core.running import shows_progress, workers
 from denoiser_nb.core.spectrum import leading_components
 from denoiser_nb.core.tables import Layout, Table
 from denoiser_nb.imputation import Problem, atn_fit, incomplete_table, solve, standardised, with_completion
@@ -26,13 +27,12 @@ from denoiser_nb.tuning import GAMMAS, SEARCH_STEPS, SEARCH_TOL, Folds, rms, sea
 RIDGES = 0.6 * 0.4 ** np.arange(12)
 
 
-def _tune_gaussian(folds: Folds, steps: int, bar: tqdm) -> tuple[float, list[Gaussian], Array]:
+def _tune_gaussian(folds: Folds, steps: int) -> tuple[float, list[Gaussian], Array]:
     """The best ridge, each fold's model at that ridge, and their errors."""
     models, path = folds.map(lambda fold: Gaussian.start(fold.Z.shape[1])), []
     for ridge in RIDGES.tolist():
         models = folds.map(lambda fold, model, ridge=ridge: model.fit(fold.Z, ridge, steps), models)
         path.append((ridge, models, _errors(folds, models)))
-        bar.update()
         *earlier, latest = (rms(errors) for _, _, errors in path)
         if earlier and (latest > 1.03 * min(earlier) or abs(latest - earlier[-1]) <= 0.001 * latest):
             break
@@ -64,6 +64,32 @@ def blend_weights(errors: Array, rng: np.random.Generator) -> Array:
     weights[weights < 0.03 * weights.sum()] = 0  # not worth fitting
     return weights / weights.sum()
 
+# %% ../nbs/11_impute.ipynb #027095ac
+class Candidate(NamedTuple):
+    errors: Array
+    refit: Callable[[], Any]  # gives a model that has fill(Z)
+
+
+def _conditional_candidates(Z: Array, folds: Folds, rng: np.random.Generator) -> dict[str, Candidate]:
+    n, p = Z.shape
+    if not folds.held or p > min(max(2 * n, 60), 400):
+        return {}
+    steps = int(np.clip(4e8 // (n * p * p), 2, 15))  # a large table gets by on its warm starts
+    ridge, gaussians, errors = _tune_gaussian(folds, steps)
+    gaussian = cache(lambda: gaussians[0].fit(Z, ridge, steps))
+    candidates = {"gaussian": Candidate(errors, gaussian)}
+    if n >= 30:
+        warped = folds.map(lambda fold, model: Warped.of(model, fold.Z, ridge, steps), gaussians)
+        candidates["warped"] = Candidate(
+            _errors(folds, warped), lambda: Warped.of(warped[0].model, Z, ridge, steps)
+        )
+    if n >= 50:
+        local = folds.map(
+            lambda fold, model, own: Local.of(model, fold.Z, own), gaussians, rng.spawn(len(gaussians))
+        )
+        candidates["local"] = Candidate(_errors(folds, local), lambda: Local.of(gaussian(), Z, rng))
+    return candidates
+
 # %% ../nbs/11_impute.ipynb #0b3ec59e
 class Blend(NamedTuple):
     """A tuned imputer for the rows of one standardised table."""
@@ -82,54 +108,34 @@ def _linear(problem: Problem, fills: Array, lam: float, gamma: float) -> Linear:
     return Linear(mean, V * np.sqrt(1 - (lam / d) ** gamma))
 
 # %% ../nbs/11_impute.ipynb #28649a3b
-def blend(problem: Problem, rng: np.random.Generator, bar: tqdm, n_jobs: int | None = None) -> Blend:
+def blend(problem: Problem, rng: np.random.Generator, n_jobs: int | None = None) -> Blend:
     """Tune the candidates by cross-validation, weigh them, and fit them to the whole table."""
-    Z, (n, p), folds = problem.Z, problem.Z.shape, Folds(problem, rng, n_jobs)
-    best, tried = search(
-        folds.judge, problem, None, GAMMAS[GAMMAS <= 2], bar, folds.caution
-    )  # beyond 2, fills can drift
-    errors = {"column means": folds.baseline(), "low rank": best.detail}
+    Z, p, folds = problem.Z, problem.Z.shape[1], Folds(problem, rng, n_jobs)
+    gammas = GAMMAS[GAMMAS <= 2]  # beyond 2, fills can drift
+    best, tried = search(folds.judge, problem, None, gammas, folds.caution)
     solution = solve(problem, best.lam, best.gamma, SEARCH_TOL, 4 * SEARCH_STEPS, folds.consensus(best.fills))
-    if solution.ran_away or best.detail is None:
-        solution = solution._replace(fills=problem.means())
-        del errors["low rank"]
-    steps = int(np.clip(4e8 // (n * p * p), 2, 15))  # a large table gets by on its warm starts
-    if folds.held and p <= min(max(2 * n, 60), 400):
-        ridge, gaussians, errors["gaussian"] = _tune_gaussian(folds, steps, bar)
-        if n >= 30:
-            warped = folds.map(lambda fold, model: Warped.of(model, fold.Z, ridge, steps), gaussians)
-            errors["warped"] = _errors(folds, warped)
-        if n >= 50:
-            local = [
-                Local.of(model, fold.Z, rng) for model, fold in zip(gaussians, folds.problems, strict=True)
-            ]
-            errors["local"] = _errors(folds, local)
-    held_out = np.column_stack(list(errors.values()))
-    shares = blend_weights(held_out, rng)
-    weights = {name: float(share) for name, share in zip(errors, shares, strict=True) if share}
 
-    models: dict[str, Any] = {
-        "column means": Linear(np.zeros(p), np.zeros((p, 0))),
-        "low rank": _linear(problem, solution.fills, best.lam, best.gamma),
-    }
-    if weights.keys() & {"gaussian", "local"}:
-        models["gaussian"] = gaussians[0].fit(Z, ridge, steps)
-    if "local" in weights:
-        models["local"] = Local.of(models["gaussian"], Z, rng)
-    if "warped" in weights:
-        models["warped"] = Warped.of(warped[0].model, Z, ridge, steps)
-    fills = np.zeros(len(problem.gaps))
+    candidates = {"column means": Candidate(folds.baseline(), lambda: Linear(np.zeros(p), np.zeros((p, 0))))}
+    if best.detail is not None and not solution.ran_away:
+        candidates["low rank"] = Candidate(
+            best.detail, lambda: _linear(problem, solution.fills, best.lam, best.gamma)
+        )
+    candidates |= _conditional_candidates(Z, folds, rng)
+    errors = np.column_stack([candidate.errors for candidate in candidates.values()])
+    shares = blend_weights(errors, rng)
+
+    weights = {name: float(share) for name, share in zip(candidates, shares, strict=True) if share}
+    models, fills = {name: candidates[name].refit() for name in weights}, np.zeros(len(problem.gaps))
     for name, weight in weights.items():
         fills += weight * (solution.fills if name == "low rank" else models[name].fill(Z)[problem.missing])
-        bar.update()
     facts = {
-        "cv_error": rms(held_out @ shares),
-        "cv_baseline": rms(errors["column means"]),
+        "cv_error": rms(errors @ shares),
+        "cv_baseline": rms(errors[:, 0]),
         "tuning": tried.rename(columns={"score": "cv"}),
         "n_iter": solution.n_iter,
         "converged": solution.converged or "low rank" not in weights,
     }
-    return Blend(weights, {name: models[name] for name in weights}, fills, best.lam, best.gamma, facts)
+    return Blend(weights, models, fills, best.lam, best.gamma, facts)
 
 
 def standardised_problem(table: Table) -> Problem:
@@ -165,6 +171,7 @@ def checked_bounds(bounds: Any, layout: Layout) -> tuple[Array, Array] | None:
     return limits[0], limits[1]
 
 # %% ../nbs/11_impute.ipynb #c685beed
+@shows_progress
 def impute(
     X: Any, *, bounds: Any = None, random_state: Seed = 0, n_jobs: int | None = None, progress: bool = True
 ) -> Fit:
@@ -204,19 +211,8 @@ def impute(
     """
     table, rng, n_jobs = incomplete_table(X, text=True), generator(random_state), workers(n_jobs)
     limits, problem = checked_bounds(bounds, table.layout), standardised_problem(table)
-    with progress_bar("impute", progress) as bar:
-        weights, _, fills, lam, gamma, facts = blend(problem, rng, bar, n_jobs)
+    weights, _, fills, lam, gamma, facts = blend(problem, rng, n_jobs)
     reason = "cross-validation chose " + ", ".join(f"{weight:.0%} {name}" for name, weight in weights.items())
-    fit = atn_fit(
-        table,
-        problem,
-        fills,
-        lam,
-        gamma,
-        method="impute",
-        reason=reason,
-        weights=weights,
-        _bounds=limits,
-        **facts,
-    )
+    facts |= {"method": "impute", "reason": reason, "weights": weights, "_bounds": limits}
+    fit = atn_fit(table, problem, fills, lam, gamma, **facts)
     return with_completion(fit, table, problem.centre + problem.unit * problem.filled(fills))

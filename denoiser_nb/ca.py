@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CAResult', 'regularized_ca']
 
-# %% ../nbs/04_ca.ipynb #1c2c8192
+# %% ../nbs/04_ca.ipynb #3c99713f
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,6 +16,7 @@ import pandas as pd
 from denoiser_nb.autoencoder import checked_delta, count_isa
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.fit import Fit, Result, read_only
+from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import Factors, Spectrum, rank_limit
 from denoiser_nb.core.storage import Matrix, evaluate, reciprocal
 from denoiser_nb.core.tables import as_new_table, as_table
@@ -185,6 +186,7 @@ class CAResult(Result):
         }
 
 # %% ../nbs/04_ca.ipynb #962812f2
+@shows_progress
 def regularized_ca(
     X: Any,
     *,
@@ -220,7 +222,7 @@ def regularized_ca(
     """
     max_rank, table = rank_limit(max_rank), as_table(X, counts=True)
     if delta is None:
-        errors = thinning_errors(table, DELTAS, True, generator(random_state), progress, top=max_rank)
+        errors = thinning_errors(table, DELTAS, True, generator(random_state), top=max_rank)
         delta = DELTAS[errors.mean(axis=0).argmin()]
     delta = checked_delta(delta)
     fit, spectrum = count_isa(table, delta, ca=True, center=True, max_rank=max_rank)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/08_conditional_means.ipynb #98113053
+# %% ../nbs/08_conditional_means.ipynb #e917a02d
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from denoiser_nb.core.arguments import Array, Mask
+from denoiser_nb.core.running import tick
 
 # %% ../nbs/08_conditional_means.ipynb #909d3703
-STACK_CELLS = 2**20  # the most numbers in one stack of small matrices
+STACK_CELLS = 2**19  # the most numbers in one stack of small matrices
 
 
 def stacks(missing: Mask, cells_per_gap: int = 0) -> Iterator[tuple[Any, Any]]:
@@ -49,6 +50,7 @@ class Gaussian(NamedTuple):
         return cls(np.zeros(p), np.eye(p))
 
     def expect(self, Z: Array) -> Expectation:
+        tick()
         missing, p = np.isnan(Z), len(self.mean)
         P, R = np.linalg.inv(self.covariance), np.where(missing, 0, Z - self.mean)
         pull, doubt, variances = R @ P, np.zeros(p * p), np.zeros(Z.shape)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['imputecount', 'DeltaChoice', 'estim_delta']
 
-# %% ../nbs/05c_counts.ipynb #d0759a11
+# %% ../nbs/05c_counts.ipynb #c9711f01
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +23,7 @@ from denoiser_nb.autoencoder import (
 )
 from denoiser_nb.core.arguments import Array, Grid, Seed, flag, generator, grid, integer, number, option
 from denoiser_nb.core.fit import Fit, Result, fitted
-from denoiser_nb.core.running import parallel_map, progress_bar, workers
+from denoiser_nb.core.running import parallel_map, shows_progress, workers
 from denoiser_nb.core.spectrum import Spectrum
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Table, as_table, summarise
@@ -107,6 +107,7 @@ def count_imputation(
     return with_completion(fit, table)
 
 # %% ../nbs/05c_counts.ipynb #1e61ae8b
+@shows_progress
 def imputecount(
     X: Any,
     *,
@@ -115,6 +116,7 @@ def imputecount(
     center: bool = True,
     tol: float = 1e-6,
     max_iter: int = 3000,
+    progress: bool = True,
 ) -> Fit:
     """Denoise and complete a table of counts by iterating `isa` with binomial noise.
 
@@ -124,7 +126,7 @@ def imputecount(
         Dense and not negative, with NaN in the missing cells.
     delta, transformation, center
         As in `isa`. `estim_delta` can choose `delta`.
-    tol, max_iter
+    tol, max_iter, progress
         As in `imputeada`.
 
     Returns
@@ -147,13 +149,7 @@ def imputecount(
 
 # %% ../nbs/05c_counts.ipynb #b7dba433
 def _holdout_errors(
-    table: Table,
-    deltas: Array,
-    ca: bool,
-    rng: np.random.Generator,
-    progress: bool,
-    n_splits: int | None,
-    n_jobs: int | None,
+    table: Table, deltas: Array, ca: bool, rng: np.random.Generator, n_splits: int | None, n_jobs: int | None
 ) -> Array:
     """The prediction error of iterative ISA for each split (rows) and each delta (columns)."""
     folds = holdouts(~np.isnan(table.values), rng, n_splits)
@@ -168,11 +164,9 @@ def _holdout_errors(
             fills = None if solution.ran_away else solution.fills
             guesses = np.maximum(solution.fills[held.ravel()[imputer.gaps]], 0) * imputer.unit
             errors.append(float(np.mean((guesses - table.values[held]) ** 2)))
-            bar.update()
         return errors[::-1]
 
-    with progress_bar("hold-out", progress, len(folds) * len(deltas)) as bar:
-        return np.array(parallel_map(score, folds, n_jobs))
+    return np.array(parallel_map(score, folds, n_jobs))
 
 # %% ../nbs/05c_counts.ipynb #dc98abf3
 @dataclass(frozen=True, eq=False, repr=False)
@@ -206,6 +200,7 @@ class DeltaChoice(Result):
         return {"delta": self.delta, "method": self.method, "splits": len(self.msep)}
 
 # %% ../nbs/05c_counts.ipynb #ada568c4
+@shows_progress
 def estim_delta(
     X: Any,
     *,
@@ -256,6 +251,6 @@ def estim_delta(
     table = as_table(X, counts=True, missing=method != "thinning", large=method != "holdout")
     method = method or ("thinning" if table.complete else "holdout")
     measure = thinning_errors if method == "thinning" else _holdout_errors
-    errors = measure(table, values, ca, generator(random_state), progress, n_splits, workers(n_jobs))
+    errors = measure(table, values, ca, generator(random_state), n_splits, workers(n_jobs))
     msep = pd.DataFrame(errors, pd.RangeIndex(len(errors), name="split"), pd.Index(values, name="delta"))
     return DeltaChoice(float(values[errors.mean(axis=0).argmin()]), msep, method)

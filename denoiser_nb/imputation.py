@@ -223,7 +223,7 @@ def with_completion(fit: Fit, table: Table, estimate: Array | None = None) -> Fi
     """`fit`, with the gaps of `table` filled from `estimate`, by default the fit's own."""
     missing = np.isnan(table.values)
     estimate = fit._factors.matrix() if estimate is None else estimate
-    estimate = np.where(missing.all(axis=1, keepdims=True) | (table.low == table.high), table.mean, estimate)
+    estimate = np.where(missing.all(axis=1, keepdims=True), table.mean, estimate)
     if fit._bounds is not None:
         estimate = np.clip(estimate, *fit._bounds)
     return replace(fit, _completed=np.where(missing, estimate, table.values), _missing=missing)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sure_missing', 'gsure_missing']
 
-# %% ../nbs/05a_missing_risk.ipynb #a577050a
+# %% ../nbs/05a_missing_risk.ipynb #03fd4650
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg, gmres
 
 from denoiser_nb.core.arguments import Array, Seed, generator, integer, number
+from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import gram_spectrum
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.imputation import Problem, incomplete_table, solve, warn_unless_converged
@@ -131,6 +132,7 @@ def _risk(
     return missing_criterion(problem, float(np.vdot(residuals, residuals)), div, sigma)
 
 # %% ../nbs/05a_missing_risk.ipynb #e605d6c4
+@shows_progress
 def sure_missing(
     X: Any,
     *,
@@ -141,6 +143,7 @@ def sure_missing(
     scale: bool = False,
     n_probes: int | None = None,
     random_state: Seed = 0,
+    progress: bool = True,
 ) -> float:
     """Stein's unbiased estimate of the squared error of iterative ATN, summed over the observed cells.
 
@@ -159,6 +162,8 @@ def sure_missing(
         and probed beyond.
     random_state : int or Generator
         The seed of the probes.
+    progress : bool
+        Whether long work shows a progress bar.
 
     Returns
     -------
@@ -173,6 +178,7 @@ def sure_missing(
     return _risk(X, lam, gamma, number("sigma", sigma, least=0), center, scale, n_probes, random_state)
 
 
+@shows_progress
 def gsure_missing(
     X: Any,
     *,
@@ -182,12 +188,13 @@ def gsure_missing(
     scale: bool = False,
     n_probes: int | None = None,
     random_state: Seed = 0,
+    progress: bool = True,
 ) -> float:
     """Generalized SURE for iterative ATN, over the observed cells. It needs no noise level.
 
     Parameters
     ----------
-    X, lam, gamma, center, scale, n_probes, random_state
+    X, lam, gamma, center, scale, n_probes, random_state, progress
         As in `sure_missing`.
 
     Returns

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['estim_sigma']
 
-# %% ../nbs/05d_noise_level.ipynb #78af02ef
+# %% ../nbs/05d_noise_level.ipynb #ed519f66
 from typing import Any
 
 import numpy as np
 
 from denoiser_nb.core.arguments import Array, Seed, generator, option, warn
-from denoiser_nb.core.running import progress_bar
+from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import centred, svd
 from denoiser_nb.core.tables import as_table
 from denoiser_nb.imputation import Problem, fixed_point
@@ -34,6 +34,7 @@ def _sigma_at_rank(problem: Problem, k: int) -> float:
     return float(np.linalg.norm(residuals(fills)) / np.sqrt(freedom)) * problem.lam_unit
 
 # %% ../nbs/05d_noise_level.ipynb #e76d10d7
+@shows_progress
 def estim_sigma(
     X: Any,
     *,
@@ -77,8 +78,7 @@ def estim_sigma(
         problem = Problem.of(table, center, scale=False)
         if method == "ln" and k is not None:
             return _sigma_at_rank(problem, k)
-        with progress_bar("estim_sigma", progress) as bar:
-            return incomplete_sigma(problem, generator(random_state), bar)
+        return incomplete_sigma(problem, generator(random_state))
     scree = centred(table, center)
     if method == "ln":
         if k is not None and k >= min(table.shape[0] - center, table.shape[1]):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/07_outliers.ipynb #fc59d4d8
+# %% ../nbs/07_outliers.ipynb #17a8f3fe
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit

@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/06a_pilot.ipynb #bfff75ee
+# %% ../nbs/06a_pilot.ipynb #304cd1e8
 from typing import NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from denoiser_nb.core.arguments import Array, Mask
 from denoiser_nb.core.spectrum import leading_components
@@ -93,7 +92,7 @@ def _noise(residuals: Array, used: Mask, leverage: Array, k: int, spread: Array)
     return ColumnNoise(spread * floored(shares, spread), freedom * spare)
 
 # %% ../nbs/06a_pilot.ipynb #d5994201
-def pilot(table: Table, robust: bool, bar: tqdm) -> Pilot:
+def pilot(table: Table, robust: bool) -> Pilot:
     """Descend on the signal and the columns' noise together, around the gaps and, if `robust`, the suspects."""
     observed, middle, reach = (
         ~np.isnan(table.values),
@@ -130,7 +129,6 @@ def pilot(table: Table, robust: bool, bar: tqdm) -> Pilot:
             used = observed & ~_suspects(
                 (X - estimate) / np.sqrt(np.maximum(1 + np.where(used, -leverage, leverage), 1e-9)), scales
             )
-        bar.update()
     return Pilot(
         middle + estimate * reach,
         noise._replace(scales=scales * reach),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['estim_rank', 'truncate', 'optishrink']
 
-# %% ../nbs/01_shrinkage.ipynb #8eaa74d6
+# %% ../nbs/01_shrinkage.ipynb #c6590871
 from functools import cache
 from typing import Any
 
@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 
 from denoiser_nb.core.arguments import Array, Seed, flag, generator, integer, number, option
 from denoiser_nb.core.fit import Fit, fitted
+from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import Scree, centred, column_spread, rank_limit
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import as_table
@@ -58,13 +59,18 @@ def low_noise_sigma(scree: Scree, k: int) -> float:
         else 0.0
     )
 
-# %% ../nbs/01_shrinkage.ipynb #53ca7c51
+# %% ../nbs/01_shrinkage.ipynb #5501aad8
+def most_signal(scree: Scree) -> int:
+    """The largest rank that leaves enough singular values to call noise. One or two may be a column of totals."""
+    return scree.r - max(3, scree.r // 10)
+
+
 def _last_clear_gap(scree: Scree) -> int:
     """The largest k such that d_k lies beyond the edge of the noise that k components leave over."""
-    d, k = scree.relative()[0], np.arange(1, scree.r)
+    d, k = scree.relative()[0], np.arange(1, most_signal(scree) + 1)
     freedom = (scree.N - k) * (scree.p - k)
     edge = np.sqrt(residual_squares(d)[k] / freedom) * noise_edge(scree.N, scree.p)
-    return int(k[(d[k - 1] > edge) & (d[k] > 0) & (freedom >= 16)].max(initial=0))
+    return int(k[(d[k - 1] > edge) & (freedom >= 16)].max(initial=0))
 
 
 def noise_level(scree: Scree) -> float:
@@ -150,7 +156,8 @@ def checked_rank(k: int | None, shape: tuple[int, int]) -> int | None:
     return None if k is None else integer("k", k, most=min(shape))
 
 # %% ../nbs/01_shrinkage.ipynb #b2d97d19
-def truncate(X: Any, *, k: int | None = None, center: bool = True) -> Fit:
+@shows_progress
+def truncate(X: Any, *, k: int | None = None, center: bool = True, progress: bool = True) -> Fit:
     """Keep the first `k` components unshrunk: the truncated SVD.
 
     Parameters
@@ -161,6 +168,8 @@ def truncate(X: Any, *, k: int | None = None, center: bool = True) -> Fit:
         The rank. By default it is chosen by generalized cross-validation.
     center : bool
         Whether to subtract the column means first, and add them back afterwards.
+    progress : bool
+        Whether long work shows a progress bar.
 
     Returns
     -------
@@ -202,6 +211,7 @@ def checked_sigma(sigma: float | None) -> float | None:
     return None if sigma is None else number("sigma", sigma, least=0)
 
 # %% ../nbs/01_shrinkage.ipynb #c6455be7
+@shows_progress
 def optishrink(
     X: Any,
     *,
@@ -211,6 +221,7 @@ def optishrink(
     k: int | None = None,
     center: bool = True,
     max_rank: int | None = None,
+    progress: bool = True,
 ) -> Fit:
     """Shrink the singular values by a rule that is optimal in a limit.
 
@@ -230,6 +241,8 @@ def optishrink(
         Whether to subtract the column means first, and add them back afterwards.
     max_rank : int, optional
         Keep at most this many components. With `sigma` given, a very large table has only these computed.
+    progress : bool
+        Whether long work shows a progress bar.
 
     Returns
     -------

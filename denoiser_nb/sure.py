@@ -5,17 +5,24 @@
 # %% auto #0
 __all__ = ['sure_risk', 'gsure_risk', 'adashrink']
 
-# %% ../nbs/02_sure.ipynb #cfdf619a
+# %% ../nbs/02_sure.ipynb #dc98d469
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from denoiser_nb.core.arguments import Array, Grid, Seed, grid, number, option
 from denoiser_nb.core.fit import Fit, fitted
+from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import Scree, centred, centring, decompose, rank_limit
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import as_table
-from denoiser_nb.shrinkage import checked_sigma, noise_level, residual_squares, universal_threshold
+from denoiser_nb.shrinkage import (
+    checked_sigma,
+    most_signal,
+    noise_level,
+    residual_squares,
+    universal_threshold,
+)
 
 # %% ../nbs/02_sure.ipynb #bd1f8cac
 GAMMAS = np.arange(10, 51) / 10
@@ -187,7 +194,8 @@ def tune(scree: Scree, gammas: Array, sigma: float | None, lam: float | None = N
         return lam, float(gammas[criterion(*risk.at(lam / unit), cells, sigma).argmin()])
     best = _best_of_pieces(risk, cells, sigma, MOST_FREEDOM * cells if sigma is None else 1e30)
     if sigma is None:
-        beyond = _best_of_pieces(risk, cells, None, cells - max(16, scree.r / 2))
+        k = max(most_signal(scree), 0)
+        beyond = _best_of_pieces(risk, cells, None, cells - max(16, (scree.N - k) * (scree.p - k) / 2))
         best = beyond if beyond[0] < best[0] / 4 else best
     return best[1] * unit * bool(scree.d[0]), best[2]
 
@@ -205,6 +213,7 @@ def checked_atn(lam: float | None, gamma: Grid | None, default: Array = GAMMAS) 
     return lam, default if gamma is None else grid("gamma", gamma, least=1, below=1e6)
 
 # %% ../nbs/02_sure.ipynb #64b487d1
+@shows_progress
 def adashrink(
     X: Any,
     *,
@@ -215,6 +224,7 @@ def adashrink(
     center: bool = True,
     max_rank: int | None = None,
     random_state: Seed = 0,
+    progress: bool = True,
 ) -> Fit:
     """Shrink each singular value d to ``d * max(1 - (lam / d) ** gamma, 0)``, tuned by an estimate of the risk.
 
@@ -239,6 +249,8 @@ def adashrink(
         these computed.
     random_state : int or Generator
         The seed of QUT's simulation.
+    progress : bool
+        Whether long work shows a progress bar.
 
     Returns
     -------

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/03a_thinning.ipynb #5271a7b4
+# %% ../nbs/03a_thinning.ipynb #af52652c
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from denoiser_nb.autoencoder import (
     margins,
 )
 from denoiser_nb.core.arguments import Array
-from denoiser_nb.core.running import parallel_map, progress_bar
+from denoiser_nb.core.running import parallel_map
 from denoiser_nb.core.storage import Matrix, is_chunked, operand, reciprocal
 from denoiser_nb.core.tables import Table, summarise
 
@@ -83,7 +84,6 @@ def thinning_errors(
     deltas: Array,
     ca: bool,
     rng: np.random.Generator,
-    progress: bool,
     n_splits: int | None = None,
     n_jobs: int | None = None,
     top: int | None = None,
@@ -94,11 +94,5 @@ def thinning_errors(
     if is_chunked(table.values) and cells <= ENOUGH_CELLS:  # read it once rather than for every split
         table = summarise(table.values.compute(), table.layout)
     wide = is_wide(*margins(table.values))
-    with progress_bar("thinning", progress, n_splits) as bar:
-
-        def score(seed: int) -> Array:
-            errors = _split_errors(table, deltas, ca, wide, top, seed)
-            bar.update()
-            return errors
-
-        return np.array(parallel_map(score, rng.integers(2**31, size=n_splits).tolist(), n_jobs))
+    seeds = rng.integers(2**31, size=n_splits).tolist()
+    return np.array(parallel_map(partial(_split_errors, table, deltas, ca, wide, top), seeds, n_jobs))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['imputeada']
 
-# %% ../nbs/05b_tuning.ipynb #a2efd980
+# %% ../nbs/05b_tuning.ipynb #c66224db
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from denoiser_nb.core.arguments import Array, Grid, Mask, Seed, generator, integer, number, option, warn
 from denoiser_nb.core.fit import Fit
-from denoiser_nb.core.running import parallel_map, progress_bar, workers
+from denoiser_nb.core.running import parallel_map, shows_progress, workers
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.imputation import (
     SMALLEST_LAM,
@@ -61,13 +60,11 @@ class Search:
 
     judge: Judge
     d: Array
-    bar: tqdm
     tried: dict[tuple[int, float], tuple[float, float, float]] = field(default_factory=dict)
 
     def visit(self, rung: int, gamma: float, start: Any) -> Trial:
         trial = self.judge(1.2 * self.d[0] * 2 ** (-rung / 4), gamma, start)
         self.tried[rung, gamma] = trial.lam, gamma, trial.score
-        self.bar.update()
         return trial
 
     def descend(self, gamma: float) -> tuple[int, Trial]:
@@ -110,14 +107,14 @@ class Search:
 
 # %% ../nbs/05b_tuning.ipynb #e454e731
 def search(
-    judge: Judge, problem: Problem, lam: float | None, gammas: Array, bar: tqdm, caution: float = 0
+    judge: Judge, problem: Problem, lam: float | None, gammas: Array, caution: float = 0
 ) -> tuple[Trial, pd.DataFrame]:
     """The best trial, and a table of all of them. A given `lam` is held."""
     if lam is not None:
         trials = [judge(lam, gamma, None) for gamma in gammas.tolist()]
         best, rows = min(trials, key=lambda trial: trial.score), [(t.lam, t.gamma, t.score) for t in trials]
     else:
-        walk = Search(judge, problem.singular_values(problem.means())[: len(problem.Z) - problem.center], bar)
+        walk = Search(judge, problem.singular_values(problem.means())[: len(problem.Z) - problem.center])
         best = walk.run(gammas, caution)
         rows = list(walk.tried.values())
     tried = pd.DataFrame(rows, columns=["lam", "gamma", "score"]).sort_values(
@@ -254,7 +251,6 @@ def choose(
     lam: float | None,
     gammas: Array,
     rng: np.random.Generator,
-    bar: tqdm,
     n_jobs: int | None = None,
 ) -> Choice:
     """Tune iterative ATN by `method`."""
@@ -264,10 +260,10 @@ def choose(
     )
     overruled = False
     if method != "cv":
-        chosen, tried = search(by_risk, problem, lam, gammas, bar)
+        chosen, tried = search(by_risk, problem, lam, gammas)
         checked = folds.judge(chosen.lam, chosen.gamma, None)
     if method != "sure":
-        best, cv_tried = search(folds.judge, problem, lam, gammas, bar, folds.caution)
+        best, cv_tried = search(folds.judge, problem, lam, gammas, folds.caution)
         overruled = method == "gsure" and _clearly_worse(checked, best)
         if method == "cv" or overruled:
             method, checked, tried = "cv", best, cv_tried
@@ -282,12 +278,13 @@ def choose(
     return Choice(chosen.lam, chosen.gamma, facts, chosen.fills, chosen.detail, overruled)
 
 # %% ../nbs/05b_tuning.ipynb #cc51455a
-def incomplete_sigma(problem: Problem, rng: np.random.Generator, bar: tqdm) -> float:
+def incomplete_sigma(problem: Problem, rng: np.random.Generator) -> float:
     """The noise level of an unscaled problem, in the data's units, from the fit that GSURE chooses."""
-    best, _ = search(risk_judge(problem, None, rng), problem, None, GAMMAS, bar)
+    best, _ = search(risk_judge(problem, None, rng), problem, None, GAMMAS)
     return float(best.detail or 0) * problem.lam_unit
 
 # %% ../nbs/05b_tuning.ipynb #c3b18a82
+@shows_progress
 def imputeada(
     X: Any,
     *,
@@ -353,17 +350,14 @@ def imputeada(
     table, rng, n_jobs = incomplete_table(X), generator(random_state), workers(n_jobs)
     problem = Problem.of(table, center, scale)
     lam = None if lam is None else lam / problem.lam_unit
-    with progress_bar("imputeada", progress) as bar:
-        if lam is not None and len(gammas) == 1:
-            choice = Choice(lam, float(gammas[0]), {"method": "imputeada"})
-        else:
-            if method == "sure" and sigma is None:
-                sigma = incomplete_sigma(Problem.of(table, center, False), rng, bar)
-            choice = choose(problem, method, sigma, lam, gammas, rng, bar, n_jobs)
-        starts = [choice.fills, *(random_fills(problem, rng) for _ in range(n_init - 1))]
-        solutions = parallel_map(
-            partial(solve, problem, choice.lam, choice.gamma, tol, max_iter), starts, n_jobs
-        )
+    if lam is not None and len(gammas) == 1:
+        choice = Choice(lam, float(gammas[0]), {"method": "imputeada"})
+    else:
+        if method == "sure" and sigma is None:
+            sigma = incomplete_sigma(Problem.of(table, center, False), rng)
+        choice = choose(problem, method, sigma, lam, gammas, rng, n_jobs)
+    starts = [choice.fills, *(random_fills(problem, rng) for _ in range(n_init - 1))]
+    solutions = parallel_map(partial(solve, problem, choice.lam, choice.gamma, tol, max_iter), starts, n_jobs)
     solution = best_solution(solutions, problem, choice.lam, choice.gamma)
     if choice.overruled:
         warn(

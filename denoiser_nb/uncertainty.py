@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MultipleImputation', 'multiple_impute']
 
-# %% ../nbs/09_uncertainty.ipynb #38a100b3
+# %% ../nbs/09_uncertainty.ipynb #57350382
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from denoiser_nb.core.arguments import Array, Mask, Seed, generator, integer, number
 from denoiser_nb.core.fit import Result
-from denoiser_nb.core.running import progress_bar
+from denoiser_nb.core.running import shows_progress, tick
 from denoiser_nb.core.spectrum import svd
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Layout
@@ -60,6 +60,7 @@ def gibbs(
         squares = np.sum((observed * (Y - signal)) ** 2, axis=0)
         psi = np.maximum((squares + 2 * level) / rng.chisquare(observed.sum(axis=0) + 2), 1e-12)
         level = rng.gamma(p + 1) / (np.sum(1 / psi) + 1)
+        tick()
         yield signal, psi
 
 # %% ../nbs/09_uncertainty.ipynb #26e2bc4a
@@ -176,6 +177,7 @@ BURN_IN, SPACING = 60, 6  # sweeps before the first draw, and between draws
 MOST_COMPONENTS = 60
 
 # %% ../nbs/09_uncertainty.ipynb #da427be3
+@shows_progress
 def multiple_impute(
     X: Any, *, m: int = 20, random_state: Seed = 0, progress: bool = True
 ) -> MultipleImputation:
@@ -214,16 +216,12 @@ def multiple_impute(
     if missing[:, varying].any():
         i, j = np.nonzero(missing[:, varying])
         drawn, centre, spread = varying[np.nonzero(missing)[1]], centre[varying], spread[varying]
-        with progress_bar("multiple_impute", progress) as bar:
-            rough = pilot(table, False, bar)
-            k = max(
-                1, min(len(rough.d) + min(len(rough.d), 8) + 3, len(Z) - 2, len(spread) - 1, MOST_COMPONENTS)
-            )
-            start = (rough.estimate[:, varying] - centre) / spread
-            chain = gibbs(Z[:, varying], start, (rough.noise.scales[varying] / spread) ** 2, k, rng)
-            for draw in range(m):
-                for _ in range(SPACING if draw else BURN_IN):
-                    signal, psi = next(chain)
-                    bar.update()
-                fills[draw, drawn] = centre[j] + spread[j] * rng.normal(signal[i, j], np.sqrt(psi[j]))
+        rough = pilot(table, False)
+        k = max(1, min(len(rough.d) + min(len(rough.d), 8) + 3, len(Z) - 2, len(spread) - 1, MOST_COMPONENTS))
+        start = (rough.estimate[:, varying] - centre) / spread
+        chain = gibbs(Z[:, varying], start, (rough.noise.scales[varying] / spread) ** 2, k, rng)
+        for draw in range(m):
+            for _ in range(SPACING if draw else BURN_IN):
+                signal, psi = next(chain)
+            fills[draw, drawn] = centre[j] + spread[j] * rng.normal(signal[i, j], np.sqrt(psi[j]))
     return MultipleImputation(table.values.copy(), missing, fills, table.layout)

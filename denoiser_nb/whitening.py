@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/06_unequal_noise.ipynb #b17cc63f
+# %% ../nbs/06_unequal_noise.ipynb #f6a4426d
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.special import chdtrc, polygamma
 
 from denoiser_nb.autoencoder import count_spectrum, margins
 from denoiser_nb.core.arguments import Array
-from denoiser_nb.core.spectrum import Spectrum, centred, column_spread, gram_spectrum
+from denoiser_nb.core.spectrum import Spectrum, centred, column_spread, gram_spectrum, without_zeros
 from denoiser_nb.core.storage import Transform, reciprocal
 from denoiser_nb.core.tables import Table
 from denoiser_nb.shrinkage import noise_edge
@@ -22,6 +23,16 @@ from denoiser_nb.shrinkage import noise_edge
 def significance_edge(N: int, p: int) -> float:
     """A singular value that N x p unit noise exceeds with probability about 0.01."""
     return noise_edge(N, p) + (N**-0.5 + p**-0.5) ** (1 / 3)
+
+# %% ../nbs/06_unequal_noise.ipynb #5bd1c8a4
+def whitened(table: Table, scales: Array | float = 1.0) -> Spectrum:
+    """The spectrum of the centred table over its `scales`, without the few dimensions that are only rounding."""
+    spectrum = centred(table, True, scales)
+    d, r = spectrum.d, spectrum.r
+    for rank in range(max(r - max(1, r // 10), 5), r):
+        if d[rank] < 0.05 * (1 - spectrum.beta**0.5) * d[rank - 1] and not spectrum.noiseless:
+            return without_zeros(replace(spectrum, d=d * (np.arange(r) < rank)))
+    return spectrum
 
 # %% ../nbs/06_unequal_noise.ipynb #17866e5b
 SCALE_ROUNDS = 15
@@ -45,7 +56,7 @@ def column_noise(table: Table) -> ColumnNoise | None:
     """The noise in each column of a complete table, or None if the table is exactly of low rank."""
     n, spread = table.shape[0], column_spread(table)
     spread = spread * np.sqrt(n / (n - 1))
-    spectrum = centred(table, True, spread)
+    spectrum = whitened(table, spread)
     if spectrum.noiseless:
         return None
     N, tall, shares = n - 1, not spectrum.transposed, np.sign(spread)
@@ -62,7 +73,7 @@ def column_noise(table: Table) -> ColumnNoise | None:
         if tall:
             d, V = gram_spectrum(gram * np.outer(reciprocal(shares), reciprocal(shares)))
         else:
-            spectrum = centred(table, True, spread * shares)
+            spectrum = whitened(table, spread * shares)
             d = spectrum.d
     return ColumnNoise(spread * shares, (N - k) * spare**2)
 
@@ -99,6 +110,5 @@ def count_whitened(table: Table) -> Spectrum:
     """The spectrum of the Pearson residuals of a table of counts. Poisson noise has level 1 in it."""
     rows, columns = margins(table.values)
     shares = columns / (rows.sum() or 1)
-    return count_spectrum(
-        table, Transform(rows, shares, np.sqrt(rows), np.sqrt(shares)), ca=True, center=True
-    )
+    transform = Transform(rows, shares, np.sqrt(rows), np.sqrt(shares))
+    return without_zeros(count_spectrum(table, transform, ca=True, center=True))  # rare rows often coincide

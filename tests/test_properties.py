@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
+from tqdm import tqdm
 
 import denoiser_nb as dn
 from denoiser_nb.core.simulation import hide, poisson_table
@@ -196,9 +197,10 @@ def test_a_noiseless_table_comes_back_unchanged(name, shape):
 
 
 @pytest.mark.parametrize("name", ["optishrink", "gsure", "isa", "denoise"])
-def test_constants_and_copies_do_not_switch_denoising_off(name):
+def test_redundant_columns_do_not_switch_denoising_off(name):
     X, mu, _ = dn.lrsim(200, 20, 2, 1, random_state=0)
-    for extra in np.ones((200, 25)), X[:, :3]:
+    totals = X.sum(axis=1, keepdims=True)  # once rounded, these mislead plain GSURE, as its chapter says
+    for extra in np.ones((200, 25)), X[:, :3], totals, *[totals.round(4)] * (name != "gsure"):
         estimate = GAUSSIAN[name](np.hstack([X, extra])).mu_hat[:, :20]
         assert np.sum((estimate - mu) ** 2) < 0.5 * np.sum((X - mu) ** 2)
 
@@ -295,6 +297,15 @@ def test_the_factors_are_an_svd_of_the_estimate(name):
     assert fit.rank > 0
     assert_allclose(fit.baseline + fit.U * fit.singular_values @ fit.V.T, fit.mu_hat, atol=1e-9)
     assert_allclose([fit.U.T @ fit.U, fit.V.T @ fit.V], [np.eye(fit.rank)] * 2, atol=1e-9)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_long_work_shows_a_bar_unless_asked_not_to(capsys, monkeypatch, progress):
+    monkeypatch.setattr("denoiser_nb.core.running.PATIENCE", 1e-3)
+    monkeypatch.setattr("denoiser_nb.core.running.tqdm", partial(tqdm, disable=False, mininterval=0))
+    dn.impute(hide(NOISY, 0.1, seed=0), progress=progress)
+    out, err = capsys.readouterr()
+    assert out == "" and ("impute" in err) == progress
 
 
 def test_nothing_prints_and_html_is_escaped(capsys):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/core/03_spectrum.ipynb #7753662c
+# %% ../../nbs/core/03_spectrum.ipynb #cdae8c0e
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import scipy.linalg
 from scipy.sparse.linalg import LinearOperator, svds
 
 from denoiser_nb.core.arguments import Array, flag, integer
+from denoiser_nb.core.running import tick
 from denoiser_nb.core.storage import (
     Matrix,
     Operand,
@@ -30,6 +31,7 @@ from denoiser_nb.core.tables import Table
 # %% ../../nbs/core/03_spectrum.ipynb #e98bb70c
 def gram_spectrum(gram: Array) -> tuple[Array, Array]:
     """The singular values of Z, largest first, and its right singular vectors, from Z'Z."""
+    tick()
     eigenvalues, V = np.linalg.eigh(gram)
     return np.sqrt(np.maximum(eigenvalues[::-1], 0)), V[:, ::-1]
 
@@ -141,8 +143,8 @@ class Scree:
 
     @property
     def noiseless(self) -> bool:
-        """Whether the matrix is exactly of low rank. The odd zero, from a column of totals say, does not count."""
-        return bool((self.d == 0).sum() >= self.r / 10)
+        """Whether the matrix is exactly of low rank."""
+        return not self.d.all()
 
     def relative(self) -> tuple[Array, float]:
         """The singular values in units of the largest, safe to square, and that unit."""
@@ -208,18 +210,22 @@ def decompose(
     d, V = _top_spectrum(Z, (long, short), top) if top else _whole_spectrum(Z, min(N, p), long)
     return Spectrum(d[: min(N, p)] * unit, N, p, V, Z, unit, transform, transposed)
 
-# %% ../../nbs/core/03_spectrum.ipynb #d15311e2
-def _without_copies(spectrum: Spectrum, lost_row: bool) -> Spectrum:
+# %% ../../nbs/core/03_spectrum.ipynb #46d11bd1
+def without_zeros(spectrum: Spectrum) -> Spectrum:
+    """The spectrum with its zero singular values taken out of the count of dimensions."""
     rank = int(np.count_nonzero(spectrum.d))
-    if not spectrum.r / 2 < rank < len(spectrum.d):
+    if rank <= spectrum.r / 2 or rank == len(spectrum.d):
         return spectrum
-    d, _ = spectrum.relative()
-    fingerprints = spectrum.short @ (d * np.random.default_rng(0).normal(size=len(d)))
-    distinct = np.count_nonzero(np.diff(np.sort(np.append(fingerprints, 0))) > 1e-11)
-    if distinct > rank + (lost_row and spectrum.transposed):
-        return spectrum
-    N, p = (rank, spectrum.p) if spectrum.transposed else (spectrum.N, rank)
+    N, p = (rank, spectrum.p) if spectrum.p > spectrum.N else (spectrum.N, rank)
     return replace(spectrum, d=spectrum.d[:rank], short=spectrum.short[:, :rank], N=N, p=p)
+
+
+def _zeros_are_incidental(spectrum: Spectrum, center: bool) -> bool:
+    d, rank = spectrum.relative()[0], int(np.count_nonzero(spectrum.d))
+    fingerprints = spectrum.short @ (d * np.random.default_rng(0).normal(size=len(d)))  # equal for copies
+    distinct = int(np.sum(np.diff(np.sort(np.append(fingerprints, 0))) > 1e-11))
+    unexplained = min(distinct - (center and spectrum.transposed), len(d)) - rank
+    return bool(unexplained <= (max(1, rank / 10) if rank >= 5 else 0))
 
 
 def centring(table: Table, center: bool, scale: Array | float = 1.0) -> Transform:
@@ -229,11 +235,16 @@ def centring(table: Table, center: bool, scale: Array | float = 1.0) -> Transfor
 
 
 def centred(table: Table, center: bool, scale: Array | float = 1.0, top: int | None = None) -> Spectrum:
-    """The spectrum under `centring`, not counting constant columns and copies as dimensions."""
+    """The spectrum under `centring`, not counting constant or redundant columns as dimensions."""
     transform = centring(table, center, scale)
     varying = int(np.sum((table.low != transform.column_effect) | (table.high != transform.column_effect)))
     p = varying if varying > 1 else table.shape[1]
-    return _without_copies(decompose(table, transform, table.shape[0] - center, p, top), center)
+    spectrum = decompose(table, transform, table.shape[0] - center, p, top)
+    return (
+        without_zeros(spectrum)
+        if spectrum.noiseless and _zeros_are_incidental(spectrum, center)
+        else spectrum
+    )
 
 
 def column_spread(table: Table) -> Array:

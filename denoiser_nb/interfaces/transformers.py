@@ -144,8 +144,8 @@ class LowRankImputer(_RowTransformer):
         """Learn from the rows of `X`. `y` is ignored."""
         table = as_table(self._labelled(X), missing=True)
         self._limits, problem = checked_bounds(self.bounds, table.layout), standardised_problem(table)
-        with progress_bar("impute", self.progress) as bar:
-            tuned = blend(problem, generator(self.random_state), bar, workers(self.n_jobs))
+        with progress_bar("impute", self.progress):
+            tuned = blend(problem, generator(self.random_state), workers(self.n_jobs))
         self._models, self._centre, self._scale = tuned.models, problem.centre, problem.unit
         self.weights_, self.cv_error_, self.cv_baseline_ = (
             tuned.weights,
