@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/interfaces/01_maps.ipynb #b3992518
+# %% ../../nbs/interfaces/01_maps.ipynb #49fcc7e0
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import textalloc
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from denoiser_nb.ca import CAResult
 from denoiser_nb.core.arguments import Array, integer, option
@@ -38,8 +39,9 @@ def label_points(ax: Axes, points: Array, labels: Sequence[Any], colours: str | 
         textcolor=colours,
         linecolor="0.7",
         linewidth=0.5,
-        margin=0.004,
+        margin=0.007,
         max_distance=0.35,
+        path_effects=[withStroke(linewidth=2, foreground="white")],
         nbr_candidates=1500,
         draw_all=False,
         parse_math=False,

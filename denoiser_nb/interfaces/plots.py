@@ -173,7 +173,7 @@ def _tuning(fit: Fit, ax: Axes) -> None:
     ax.set(xlabel=r"threshold $\lambda$", ylabel=name)
     if fit.lam:
         _log_scale(ax)
-    ax.legend()
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 # %% ../../nbs/interfaces/00_plots.ipynb #7c1c4cd6
 def plot_fit(fit: Fit, kind: str, ax: Axes | None) -> Axes:
