@@ -126,9 +126,8 @@ class Problem:
         B = self._shrink(fills, lam, gamma)[1]
         curvature = (1 + 1e-12) * np.eye(p) - B @ B.T
         root = np.sqrt(np.diag(curvature))
-        bound = (
-            4 * np.max(np.abs(curvature) @ (1 / root) / root) * root**2
-        )  # Gershgorin's, with room to spare
+        # Gershgorin's, with room to spare.
+        bound = 4 * np.max(np.abs(curvature) @ (1 / root) / root) * root**2
         return np.maximum(1, 1 / bound)[self.gaps % p]
 
 # %% ../nbs/05_imputation.ipynb #ab1a5c2b
@@ -200,9 +199,8 @@ def solve(
 def objective(problem: Problem, fills: Array, lam: float, gamma: float) -> float:
     """The function that iterative ATN descends."""
     d = problem.singular_values(fills)
-    beyond = (
-        boxcox(d[d > lam] / lam, 2 - gamma).sum() if lam else 0
-    )  # the integral of (d / lam) ** (1 - gamma)
+    # The integral of (d / lam) ** (1 - gamma).
+    beyond = boxcox(d[d > lam] / lam, 2 - gamma).sum() if lam else 0
     return float(np.sum(np.minimum(d, lam) ** 2) / 2 + min(lam, d[0]) ** 2 * beyond)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/07_outliers.ipynb #17a8f3fe
+# %% ../nbs/07_outliers.ipynb #fed6449f
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from denoiser_nb.core.arguments import Array, Mask
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Table
-from denoiser_nb.pilot import Pilot, regress
+from denoiser_nb.pilot import Pilot, regress, residual_variance
 from denoiser_nb.whitening import ColumnNoise, is_unequal
 
 # %% ../nbs/07_outliers.ipynb #ec643c13
@@ -22,12 +22,10 @@ def _scores(Z: Array, used: Mask, rough: Pilot, final: bool) -> tuple[Array, Arr
     stand_ins = (rough.estimate - rough.centre) * reciprocal(rough.noise.scales)
     fit, leverage = regress(np.where(used, Z, stand_ins), used, rough.U, rough.d, rough.V)
     residuals = Z - fit
-    variance = np.maximum(np.where(used, 1 - leverage, 1 + leverage), 1e-9)
-    t, squares, freedom = (
-        residuals / np.sqrt(variance),
-        np.sum(used * residuals**2, 0),
-        np.sum(used * variance, 0),
-    )
+    variance = residual_variance(used, leverage)
+    t = residuals / np.sqrt(variance)
+    squares = np.sum(used * residuals**2, 0)
+    freedom = np.sum(used * variance, 0)
     noise = ColumnNoise(rough.noise.scales * np.sqrt(squares * reciprocal(freedom)), freedom)
     if final and noise.scales.any() and not is_unequal(noise):  # then the columns can pool their evidence
         unit, weights = noise.scales.max(), freedom * (noise.scales > 0)
@@ -45,12 +43,13 @@ def verdict(table: Table, rough: Pilot) -> tuple[Mask, Array]:
     """Which cells are gross errors, and every cell's score."""
     observed, axis = ~np.isnan(table.values), int(table.shape[0] >= table.shape[1])
     Z = np.nan_to_num((table.values - rough.centre) * reciprocal(rough.noise.scales))
+    doubt = 3 if axis else 2.5  # a wide table's short columns hide their errors better
+    # Enormous errors would mask the others, so they are out from the start.
     used = observed & (np.abs(table.values - rough.estimate) * reciprocal(rough.noise.scales) < 1e3)
     for _ in range(8):
         size = np.abs(_scores(Z, used, rough, final=False)[0]) * used
-        if not (
-            doubtful := (size > 2.5 + axis / 2) & (size >= 0.9 * size.max(axis=axis, keepdims=True))
-        ).any():
+        doubtful = (size > doubt) & (size >= 0.9 * size.max(axis=axis, keepdims=True))
+        if not doubtful.any():
             break
         used &= ~doubtful
     while True:

@@ -39,6 +39,11 @@ def regress(Z: Array, used: Mask, U: Array, d: Array, V: Array) -> tuple[Array, 
         leverage = inverses.reshape(len(Y), -1) @ products.T
     return (fit.T, leverage.T) if wide else (fit, leverage)
 
+
+def residual_variance(used: Mask, leverage: Array) -> Array:
+    """The variance of each cell's residual, for unit noise."""
+    return np.maximum(np.where(used, 1 - leverage, 1 + leverage), 1e-9)
+
 # %% ../nbs/06a_pilot.ipynb #8b5e2bf3
 SUSPECT = 3.5  # in robust standard deviations
 
@@ -94,18 +99,15 @@ def _noise(residuals: Array, used: Mask, leverage: Array, k: int, spread: Array)
 # %% ../nbs/06a_pilot.ipynb #d5994201
 def pilot(table: Table, robust: bool) -> Pilot:
     """Descend on the signal and the columns' noise together, around the gaps and, if `robust`, the suspects."""
-    observed, middle, reach = (
-        ~np.isnan(table.values),
-        np.nanmedian(table.values, axis=0),
-        table.high - table.low,
-    )
+    observed = ~np.isnan(table.values)
+    middle = np.nanmedian(table.values, axis=0)
+    reach = table.high - table.low
     X, estimate = (table.values - middle) * reciprocal(reach), np.zeros(table.shape)
     used = observed & ~_suspects(X, np.zeros(len(reach))) if robust else observed
     scales = spread = np.sqrt(np.sum(np.where(used, X, 0) ** 2, axis=0) / np.maximum(used.sum(axis=0), 1))
     most = _most_components(observed[:, spread > 0])
-    edge = significance_edge(len(X) - 1, max(int(np.sum(spread > 0)), 1)) * np.sqrt(
-        observed.mean(axis=0).max()
-    )
+    edge = significance_edge(len(X) - 1, max(int(np.sum(spread > 0)), 1))
+    edge *= np.sqrt(observed.mean(axis=0).max())  # only the observed cells bring noise
     rounds, rank, settled, done = 0, 0, True, False
     while not done and rounds < PILOT_ROUNDS:
         filled = np.where(used, X, estimate)
@@ -114,27 +116,14 @@ def pilot(table: Table, robust: bool) -> Pilot:
         fit, leverage = regress(Z, used, U, d, V)
         estimate, previous = mean + fit * scales, estimate
         noise = _noise(X - estimate, used, leverage, len(d), spread)
-        moved, rescaled = (
-            (estimate - previous) * reciprocal(noise.scales),
-            (noise.scales - scales) * reciprocal(scales),
-        )
+        moved = (estimate - previous) * reciprocal(noise.scales)
+        rescaled = (noise.scales - scales) * reciprocal(scales)
         done = settled and len(d) == rank and np.mean(moved**2) < 0.02**2 and np.mean(rescaled**2) < 0.007**2
-        rounds, rank, settled, scales = (
-            rounds + 1,
-            len(d),
-            np.sum(moved[~used] ** 2) < edge**2 / 20,
-            noise.scales,
-        )
+        rounds = rounds + 1
+        rank = len(d)
+        settled = np.sum(moved[~used] ** 2) < edge**2 / 20
+        scales = noise.scales
         if robust:
-            used = observed & ~_suspects(
-                (X - estimate) / np.sqrt(np.maximum(1 + np.where(used, -leverage, leverage), 1e-9)), scales
-            )
-    return Pilot(
-        middle + estimate * reach,
-        noise._replace(scales=scales * reach),
-        middle + mean * reach,
-        U,
-        d,
-        V,
-        rounds,
-    )
+            used = observed & ~_suspects((X - estimate) / np.sqrt(residual_variance(used, leverage)), scales)
+    noise = noise._replace(scales=scales * reach)
+    return Pilot(middle + estimate * reach, noise, middle + mean * reach, U, d, V, rounds)

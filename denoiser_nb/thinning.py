@@ -30,10 +30,8 @@ TEST_SHARE = 0.2
 
 
 def _thin_cells(counts: Array, rng: np.random.Generator) -> Array:
-    held, used = (
-        np.zeros(counts.shape),
-        counts > 0,
-    )  # skipping zeros makes dense and sparse tables split alike
+    # Skipping zeros makes dense and sparse tables split alike.
+    held, used = np.zeros(counts.shape), counts > 0
     fraction, whole = np.modf(counts[used])
     if whole.max(initial=0) > 2**62:
         raise ValueError("X has a count above 2**62, too large to thin. Give delta yourself.")

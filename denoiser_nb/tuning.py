@@ -117,9 +117,8 @@ def search(
         walk = Search(judge, problem.singular_values(problem.means())[: len(problem.Z) - problem.center])
         best = walk.run(gammas, caution)
         rows = list(walk.tried.values())
-    tried = pd.DataFrame(rows, columns=["lam", "gamma", "score"]).sort_values(
-        ["gamma", "lam"], ignore_index=True
-    )
+    tried = pd.DataFrame(rows, columns=["lam", "gamma", "score"])
+    tried = tried.sort_values(["gamma", "lam"], ignore_index=True)
     return best, tried.assign(lam=tried["lam"] * problem.lam_unit)
 
 
@@ -150,10 +149,8 @@ def risk_judge(problem: Problem, sigma: float | None, rng: np.random.Generator) 
 
 # %% ../nbs/05b_tuning.ipynb #01bccbe6
 HELD_SHARE = 0.1
-FEW_CELLS, MANY_CELLS = (
-    3000,
-    20_000,
-)  # how many held-out cells are wanted over all folds, and how many are plenty
+# How many held-out cells are wanted over all folds, and how many are plenty.
+FEW_CELLS, MANY_CELLS = 3000, 20_000
 
 
 def holdouts(observed: Mask, rng: np.random.Generator, n_folds: int | None = None) -> list[Mask]:
@@ -181,12 +178,10 @@ class Folds:
         self.problems = [replace(problem, Z=np.where(held, np.nan, problem.Z)) for held in self.held]
         weight = reciprocal(np.nanstd(problem.Z, axis=0))
         self._truth = [(problem.Z[held], weight[np.nonzero(held)[1]]) for held in self.held]
-        self.caution = MARGIN + 0.3 / np.sqrt(
-            np.sum(~problem.missing)
-        )  # about the noise in comparing two scores
-        self._n_jobs = (
-            n_jobs if problem.Z.size > 10_000 else None
-        )  # below this, threads cost more than they save
+        # About the noise in comparing two scores.
+        self.caution = MARGIN + 0.3 / np.sqrt(np.sum(~problem.missing))
+        # Below this, threads cost more than they save.
+        self._n_jobs = n_jobs if problem.Z.size > 10_000 else None
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """`function` of each fold's problem and of its entry in each of `arguments`."""
@@ -254,10 +249,8 @@ def choose(
     n_jobs: int | None = None,
 ) -> Choice:
     """Tune iterative ATN by `method`."""
-    folds, by_risk = (
-        Folds(problem, rng, n_jobs),
-        risk_judge(problem, sigma if method == "sure" else None, rng),
-    )
+    folds = Folds(problem, rng, n_jobs)
+    by_risk = risk_judge(problem, sigma if method == "sure" else None, rng)
     overruled = False
     if method != "cv":
         chosen, tried = search(by_risk, problem, lam, gammas)

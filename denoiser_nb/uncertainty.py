@@ -145,10 +145,8 @@ class MultipleImputation(Result):
             A row for each quantity, with its estimate, std_error, lower, upper, df, and missing_share,
             the share of its variance that is due to the missing cells.
         """
-        level, dof = (
-            number("level", level, above=0, below=1),
-            None if dof is None else number("dof", dof, above=0),
-        )
+        level = number("level", level, above=0, below=1)
+        dof = None if dof is None else number("dof", dof, above=0)
         answers: list[Any] = [analysis(self._table(fills)) for fills in self._fills]
         try:
             estimates, variances = np.array(

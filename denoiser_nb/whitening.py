@@ -93,10 +93,8 @@ def explains_evenly(table: Table, spectrum: Spectrum, k: int) -> bool:
     """Whether the first `k` components of the unscaled `spectrum` leave the same noise in every column."""
     if k >= spectrum.r - 1 or k > 0.6 * spectrum.r:
         return False
-    (d, unit), V = (
-        spectrum.relative(),
-        np.asarray(spectrum.vectors(k)[1] if spectrum.transposed else spectrum.short[:, :k]),
-    )
+    (d, unit) = spectrum.relative()
+    V = np.asarray(spectrum.vectors(k)[1] if spectrum.transposed else spectrum.short[:, :k])
     leverage = np.sum(V**2, axis=1)
     if leverage.max() > np.clip(3 * k / spectrum.p, 0.5, 0.97):
         return False

@@ -121,9 +121,8 @@ def _chunked(X: Matrix, transform: Transform) -> Chunked:
 
     X = X if X.numblocks[1] == 1 else X.rechunk({0: "auto", 1: -1})
     rows = np.column_stack([transform.row_effect, transform.row_scale])
-    transform = transform._replace(
-        row_effect=np.empty(0), row_scale=np.empty(0)
-    )  # tasks carry their own rows
+    # Tasks carry their own rows.
+    transform = transform._replace(row_effect=np.empty(0), row_scale=np.empty(0))
     by_block = sys.modules["dask.array"].from_array(rows, chunks=(X.chunks[0], 2))
     return Chunked(X.map_blocks(apply, by_block, chunks=X.chunks, meta=np.empty((0, 0))))
 

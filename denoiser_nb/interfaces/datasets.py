@@ -91,10 +91,8 @@ def _read(name: str, rows: str, numbers: slice = slice(None)) -> tuple[pd.DataFr
 
     raw = rdata.read_rda(fetch(f"{name}.rda"))[name]
     values = raw.iloc[:, numbers].to_numpy(dtype=float)
-    index, columns = (
-        [str(label).strip() for label in raw.index],
-        [str(label) for label in raw.columns[numbers]],
-    )
+    index = [str(label).strip() for label in raw.index]
+    columns = [str(label) for label in raw.columns[numbers]]
     values = np.where(np.isnan(values), np.nan, values)  # R's NA is a kind of NaN that makes arithmetic warn
     return pd.DataFrame(values, pd.Index(index, name=rows), columns), raw
 

@@ -297,10 +297,8 @@ def read_table(
         ]
         header = shifted or _has_header(rows[0], numeric, rows[1].cells, absent)
     names: list[Any] = rows.pop(0).cells if flag("header", header) else list(range(len(rows[0].cells)))
-    lines, columns = (
-        [row.line for row in rows],
-        [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)],
-    )
+    lines = [row.line for row in rows]
+    columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
     index = list(dict.fromkeys([0] * (names[0] == "") + _positions(labels, names)))
     as_written = {*index, *_positions(text, names)}
     numbers = [j for j, cells in enumerate(columns) if j not in as_written and _is_numeric(cells, absent)]

@@ -147,11 +147,9 @@ class LowRankImputer(_RowTransformer):
         with progress_bar("impute", self.progress):
             tuned = blend(problem, generator(self.random_state), workers(self.n_jobs))
         self._models, self._centre, self._scale = tuned.models, problem.centre, problem.unit
-        self.weights_, self.cv_error_, self.cv_baseline_ = (
-            tuned.weights,
-            tuned.facts["cv_error"],
-            tuned.facts["cv_baseline"],
-        )
+        self.weights_ = tuned.weights
+        self.cv_error_ = tuned.facts["cv_error"]
+        self.cv_baseline_ = tuned.facts["cv_baseline"]
         return self
 
     def transform(self, X: Any) -> Any:
