@@ -61,7 +61,7 @@ class Problem:
         Z, centre, spread = standardised(table, center)
         if flag("scale", scale):
             return cls(np.ascontiguousarray(Z), centre, spread, center, True)
-        unit = float(spread.max()) or 1.0
+        unit = float(2.0 ** np.frexp(spread.max())[1])  # a power of two, so that lam converts exactly
         return cls(
             np.ascontiguousarray(Z * (spread / unit)), centre, np.full(len(spread), unit), center, False, unit
         )

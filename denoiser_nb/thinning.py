@@ -65,9 +65,12 @@ def _split_errors(table: Table, deltas: Array, ca: bool, wide: bool, top: int | 
     u, v, a, b = transform
     Y = operand(test, transform._replace(column_effect=v * odds, column_scale=b * odds), wide)
     V, d = spectrum.short, spectrum.d
-    overlap = (
-        np.sum(V * (spectrum.Z.cross(Y) @ (root[:, None] ** 2 * V)), axis=0) * spectrum.unit * reciprocal(d)
-    )
+    W = root[:, None] ** 2 * V
+    if len(d) < len(V) / 10:  # a truncated spectrum, whose Gram matrix may not fit in memory
+        overlap = np.asarray((spectrum.Z.times(V) * Y.times(W)).sum(axis=0))
+    else:
+        overlap = np.sum(V * (spectrum.Z.cross(Y) @ W), axis=0)
+    overlap = overlap * spectrum.unit * reciprocal(d)
     f = np.array([isa_shrinker(d, isa_threshold(delta)) for delta in deltas])
     total = np.asarray(Y.squares(0)) @ root**2 - 2 * f @ overlap + f**2 @ (root**2 @ V**2)
     return total / np.prod(table.shape)

@@ -116,6 +116,12 @@ def test_the_final_fit_is_the_minimum_that_was_tuned(method):
     assert imputation_error(fit.completed, X, gappy) < 1.2 * fit.cv_error < 0.6
 
 
+def test_given_parameters_are_held_exactly():
+    gappy = hide(REAL["iris"], 0.2, seed=0)
+    for lam in np.linspace(2, 9, 20):
+        assert dn.imputeada(gappy, lam=lam, gamma=1.3).lam == lam
+
+
 def test_threads_do_not_change_the_answer():
     gappy = hide(dn.lrsim(300, 40, 3, 2, random_state=0).X, 0.2, seed=0)
     assert_allclose(dn.impute(gappy, n_jobs=2).completed, dn.impute(gappy).completed, atol=1e-10)

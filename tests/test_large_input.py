@@ -126,6 +126,22 @@ def test_the_truncated_solver_equals_the_full_one(monkeypatch, store, turn):
         assert_allclose(method(store(X)).mu_hat, mu_hat, atol=1e-8)
 
 
+def test_delta_is_tuned_without_a_gram_matrix_when_both_sides_are_large():
+    rng = np.random.default_rng(0)
+    rows = rng.integers(40_000, size=800_000)
+    columns = np.where(
+        rng.random(len(rows)) < 0.7,
+        2 * rng.integers(15_000, size=len(rows)) + rows % 2,
+        rng.integers(30_000, size=len(rows)),
+    )
+    tracemalloc.start()
+    ca = dn.regularized_ca(sparse.csr_array((np.ones(len(rows)), (rows, columns))), max_rank=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3e8 and ca.rank == 1
+    assert abs(np.corrcoef(ca.row_coordinates[0], np.arange(40_000) % 2)[0, 1]) > 0.9
+
+
 def test_what_is_too_large_is_refused():
     X = sparse.csr_array(([9.0, 5, 1], ([0, 1, 2], [0, 1, 2])), shape=(1_000_000, 500_000))
     with pytest.raises(ValueError, match="both sides are too large.*max_rank"):
