@@ -93,7 +93,7 @@ class Model(NamedTuple):
 
 
 def _may_be_counts(table: Table, noise: str) -> bool:
-    return noise == "counts" or (noise == "auto" and table.whole and table.low.min() >= 0)
+    return noise == "counts" or (noise == "auto" and table.whole and bool(table.low.min() >= 0))
 
 
 def _as_counts(table: Table, noise: str, observed_share: float = 1) -> tuple[Model, Spectrum] | None:

@@ -68,7 +68,7 @@ def exact_divergence(problem: Problem, fills: Array, lam: float, gamma: float) -
 # %% ../nbs/05a_missing_risk.ipynb #82479bd6
 def probes(problem: Problem, rng: np.random.Generator, count: int) -> Array:
     """A stack of tables with random signs in the observed cells and zeros in the others."""
-    return rng.choice([-1.0, 1.0], (count, *problem.Z.shape)) * ~problem.missing
+    return np.where(problem.missing, 0.0, rng.choice([-1.0, 1.0], (count, *problem.Z.shape)))
 
 
 def probed_divergence(

@@ -52,8 +52,8 @@ def _robust_spread(residuals: Array, axis: int) -> Array:
     """The median absolute value, skipping NaN, as an estimate of a Gaussian standard deviation."""
     ordered = np.sort(np.abs(residuals), axis=axis)  # NaN goes last
     count = np.sum(~np.isnan(residuals), axis=axis, keepdims=True)
-    middle = (np.take_along_axis(ordered, i, axis) for i in (np.maximum(count - 1, 0) // 2, count // 2))
-    return np.nan_to_num(sum(middle) / 2) / 0.6745
+    low, high = (np.take_along_axis(ordered, i, axis) for i in (np.maximum(count - 1, 0) // 2, count // 2))
+    return np.nan_to_num((low + high) / 2) / 0.6745
 
 
 def _suspects(residuals: Array, scales: Array) -> Mask:

@@ -134,7 +134,7 @@ def risk_judge(problem: Problem, sigma: float | None, rng: np.random.Generator) 
     cells, means = problem.Z.size - len(problem.gaps), problem.center * problem.Z.shape[1]
     # SURE's noise level is in the data's units, so its residuals must be too.
     weight = 1 if sigma is None else problem.unit / (problem.unit.max() or 1)
-    sigma = None if sigma is None else min(sigma / (problem.unit.max() or 1), 1e100)
+    sigma = None if sigma is None else min(sigma / float(problem.unit.max() or 1), 1e100)
 
     def judge(lam: float, gamma: float, start: Array | None) -> Trial:
         if (fills := _settle(problem, lam, gamma, start)) is None:

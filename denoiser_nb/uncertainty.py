@@ -47,9 +47,10 @@ def gibbs(
     """An endless chain of draws of the signal and of the columns' noise variances."""
     (n, p), observed, Y = Z.shape, ~np.isnan(Z), np.nan_to_num(Z)
     filled = np.where(observed, Z, estimate)
-    mean = filled.mean(axis=0)
+    mean: Array = filled.mean(axis=0)
     _, d, Vt = svd(filled - mean)
-    V, level = Vt[:k].T * d[:k] / np.sqrt(n), psi.mean()
+    V: Array = Vt[:k].T * d[:k] / np.sqrt(n)
+    level = psi.mean()
     while True:
         U = draw_coefficients(Y - mean, observed / psi, V, np.ones(k), rng)
         tau = (np.sum(V**2, axis=0) + level) / rng.chisquare(p + 1, k)
