@@ -68,8 +68,10 @@ LANCZOS_FROM = 2_500  # the short side from which a few Lanczos vectors are the 
 def _top_spectrum(Z: Operand, shape: tuple[int, int], k: int) -> tuple[Array, Array]:
     products = LinearOperator(
         shape,
-        matvec=lambda v: np.asarray(Z.times(v.reshape(-1, 1))),
-        rmatvec=lambda u: np.asarray(Z.transposed_times(u.reshape(-1, 1))),
+        matvec=lambda v: np.asarray(Z.times(v.reshape(-1, 1))).ravel(),
+        rmatvec=lambda u: np.asarray(Z.transposed_times(u.reshape(-1, 1))).ravel(),
+        matmat=lambda V: np.asarray(Z.times(V)),
+        rmatmat=lambda U: np.asarray(Z.transposed_times(U)),
         dtype=float,
     )
     start = np.random.default_rng(0).normal(size=min(shape))
