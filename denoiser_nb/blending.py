@@ -215,4 +215,4 @@ def impute(
     reason = "cross-validation chose " + ", ".join(f"{weight:.0%} {name}" for name, weight in weights.items())
     facts |= {"method": "impute", "reason": reason, "weights": weights, "_bounds": limits}
     fit = atn_fit(table, problem, fills, lam, gamma, **facts)
-    return with_completion(fit, table, problem.centre + problem.unit * problem.filled(fills))
+    return with_completion(fit, table, problem.completed(fills))

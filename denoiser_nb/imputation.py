@@ -84,6 +84,10 @@ class Problem:
         Z.ravel()[self.gaps] = fills
         return Z
 
+    def completed(self, fills: Array) -> Array:
+        """The filled table in the user's units."""
+        return self.centre + self.unit * self.filled(fills)
+
     def means(self) -> Array:
         """The fills that are the column means."""
         return np.nanmean(self.Z, axis=0)[self.gaps % self.Z.shape[1]]
@@ -229,7 +233,7 @@ def with_completion(fit: Fit, table: Table, estimate: Array | None = None) -> Fi
 
 def atn_fit(table: Table, problem: Problem, fills: Array, lam: float, gamma: float, **facts: Any) -> Fit:
     """The ATN fit of the filled table, in the user's units. `lam` is in working units."""
-    filled = summarise(problem.centre + problem.unit * problem.filled(fills), table.layout)
+    filled = summarise(problem.completed(fills), table.layout)
     scale = problem.unit / problem.lam_unit
     if problem.scale:
         scale = scale * problem.normalise(problem.filled(fills))[1]

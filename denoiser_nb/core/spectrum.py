@@ -164,13 +164,10 @@ class Spectrum(Scree):
     transform: Transform
     transposed: bool
 
-    def encoder(self, k: int) -> Array:
-        """The matrix that turns `Z` into its first `k` long singular vectors."""
-        return self.short[:, :k] * reciprocal(self.d[:k] / self.unit)
-
     def vectors(self, k: int) -> tuple[Matrix, Matrix]:
         """The first `k` left and right singular vectors of the transformed table."""
-        long, short = self.Z.times(self.encoder(k)), self.short[:, :k]
+        short = self.short[:, :k]
+        long = self.Z.times(short * reciprocal(self.d[:k] / self.unit))
         return (short, long) if self.transposed else (long, short)
 
     def rebuild(self, f: Array) -> Factors:
