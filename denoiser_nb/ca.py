@@ -15,7 +15,7 @@ import pandas as pd
 
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.fit import Estimate, Fit, Result, estimate_of, read_only
-from denoiser_nb.core.running import shows_progress
+from denoiser_nb.core.progress import shows_progress
 from denoiser_nb.core.spectrum import Factors, Spectrum, rank_limit
 from denoiser_nb.core.storage import Matrix, evaluate, reciprocal
 from denoiser_nb.core.tables import as_new_table, as_table

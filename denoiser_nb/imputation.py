@@ -13,7 +13,8 @@ import numpy as np
 
 from denoiser_nb.core.arguments import Array, Grid, Seed, generator, integer, number, option, warn
 from denoiser_nb.core.fit import Estimate, Fit, shrunk, with_completion
-from denoiser_nb.core.running import parallel_map, shows_progress, workers
+from denoiser_nb.core.progress import part, shows_progress
+from denoiser_nb.core.running import parallel_map, workers
 from denoiser_nb.core.spectrum import centred
 from denoiser_nb.core.tables import Table, summarise
 from denoiser_nb.shrinkage import checked_sigma
@@ -133,7 +134,8 @@ def imputeada(
     else:
         if method == "sure" and sigma is None:
             sigma = incomplete_sigma(table, center, ATN, SEARCH_GAMMAS, rng)
-        choice = choose(data, units, ATN, method, sigma, lam, gammas, rng, n_jobs)
+        with part(0.9):
+            choice = choose(data, units, ATN, method, sigma, lam, gammas, rng, n_jobs)
     starts = [choice.fills, *(data.random_fills(rng) for _ in range(n_init - 1))]
     solutions = parallel_map(
         partial(solve, data, ATN, choice.lam, choice.gamma, tol, max_iter), starts, n_jobs

@@ -11,7 +11,7 @@ from typing import Any
 
 from denoiser_nb.core.arguments import flag, integer, number
 from denoiser_nb.core.fit import Fit, shrunk, with_completion
-from denoiser_nb.core.running import shows_progress
+from denoiser_nb.core.progress import shows_progress
 from denoiser_nb.core.tables import Table
 from denoiser_nb.isa import checked_delta, count_shrinker, is_ca, isa_threshold
 from denoiser_nb.solvers.count_fills import CountImputer

@@ -12,6 +12,7 @@ import numpy as np
 
 from denoiser_nb.core.arguments import Array, Seed, flag, generator, integer, number, option
 from denoiser_nb.core.fit import Fit, shrunk
+from denoiser_nb.core.progress import shows_progress
 from denoiser_nb.core.pure_noise import (
     LEAST_FREEDOM,
     largest_noise_values,
@@ -19,7 +20,6 @@ from denoiser_nb.core.pure_noise import (
     noise_edge,
     noise_median,
 )
-from denoiser_nb.core.running import shows_progress
 from denoiser_nb.core.spectrum import (
     Scree,
     centred,

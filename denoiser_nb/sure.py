@@ -13,7 +13,7 @@ from scipy.special import boxcox
 
 from denoiser_nb.core.arguments import Array, Grid, Seed, grid, number, option
 from denoiser_nb.core.fit import Fit, shrunk
-from denoiser_nb.core.running import shows_progress
+from denoiser_nb.core.progress import shows_progress
 from denoiser_nb.core.spectrum import centred, centring, decompose, rank_limit
 from denoiser_nb.core.tables import as_table
 from denoiser_nb.shrinkage import checked_sigma, noise_level, universal_threshold

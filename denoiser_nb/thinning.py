@@ -17,7 +17,8 @@ from scipy import sparse
 from denoiser_nb.core.arguments import Array, Grid, Seed, generator, grid, integer, option
 from denoiser_nb.core.counts import count_spectrum, count_transform, is_wide, margins
 from denoiser_nb.core.fit import Result
-from denoiser_nb.core.running import parallel_map, shows_progress, workers
+from denoiser_nb.core.progress import part, shows_progress, stages
+from denoiser_nb.core.running import staged_map, workers
 from denoiser_nb.core.spectrum import LANCZOS_FRACTION
 from denoiser_nb.core.storage import Matrix, is_chunked, operand, reciprocal
 from denoiser_nb.core.tables import Table, as_table, summarise
@@ -101,7 +102,8 @@ def thinning_errors(
         table = summarise(table.values.compute(), table.layout)
     wide = is_wide(*margins(table.values))
     seeds = rng.integers(2**31, size=n_splits).tolist()
-    return np.array(parallel_map(partial(_split_errors, table, deltas, ca, wide, top), seeds, n_jobs))
+    with part(n_splits / (n_splits + 1)):  # a fit of the whole table usually follows
+        return np.array(staged_map(partial(_split_errors, table, deltas, ca, wide, top), seeds, n_jobs))
 
 
 def thinned_delta(table: Table, rng: np.random.Generator, top: int | None = None) -> float:
@@ -119,7 +121,7 @@ def _holdout_errors(
 
     def score(held: Any) -> list[float]:
         fold, fills, errors = summarise(np.where(held, np.nan, table.values), table.layout), None, []
-        for delta in deltas[::-1]:
+        for delta in stages(deltas[::-1].tolist()):
             imputer = CountImputer(fold, count_shrinker(delta), ca)
             solution = imputer.solve(imputer.start() if fills is None else fills, SEARCH_TOL, SEARCH_STEPS)
             fills = None if solution.ran_away else solution.fills
@@ -127,7 +129,7 @@ def _holdout_errors(
             errors.append(float(np.mean((guesses - table.values[held]) ** 2)))
         return errors[::-1]
 
-    return np.array(parallel_map(score, folds, n_jobs))
+    return np.array(staged_map(score, folds, n_jobs))
 
 # %% ../nbs/04_thinning.ipynb #0cc3db05
 @dataclass(frozen=True, eq=False, repr=False)

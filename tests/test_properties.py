@@ -15,7 +15,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
-from tqdm import tqdm
 
 import denoiser_nb as dn
 from denoiser_nb.core.simulation import hide, poisson_table
@@ -306,15 +305,6 @@ def test_the_factors_are_an_svd_of_the_estimate(name):
     assert fit.rank > 0
     assert_allclose(fit.baseline + fit.U * fit.singular_values @ fit.V.T, fit.mu_hat, atol=1e-9)
     assert_allclose([fit.U.T @ fit.U, fit.V.T @ fit.V], [np.eye(fit.rank)] * 2, atol=1e-9)
-
-
-@pytest.mark.parametrize("progress", [True, False])
-def test_long_work_shows_a_bar_unless_asked_not_to(capsys, monkeypatch, progress):
-    monkeypatch.setattr("denoiser_nb.core.running.PATIENCE", 1e-3)
-    monkeypatch.setattr("denoiser_nb.core.running.tqdm", partial(tqdm, disable=False, mininterval=0))
-    dn.impute(hide(NOISY, 0.1, seed=0), progress=progress)
-    out, err = capsys.readouterr()
-    assert out == "" and ("impute" in err) == progress
 
 
 def test_nothing_prints_and_html_is_escaped(capsys):

@@ -49,7 +49,7 @@ def number(
     return float(value)
 
 
-def integer(name: str, value: object, *, least: int = 0, most: float = math.inf) -> int:
+def integer(name: str, value: object, *, least: float = 0, most: float = math.inf) -> int:
     """`value` as an int, provided that it lies within the limits."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number; got {value!r}.")

@@ -14,7 +14,7 @@ import scipy.linalg
 from scipy.sparse.linalg import LinearOperator, svds
 
 from denoiser_nb.core.arguments import Array, flag, integer
-from denoiser_nb.core.running import tick
+from denoiser_nb.core.progress import tick
 from denoiser_nb.core.storage import (
     Matrix,
     Operand,

@@ -12,7 +12,7 @@ import numpy as np
 
 from denoiser_nb.core.arguments import Seed, flag, generator, option
 from denoiser_nb.core.fit import Fit, with_completion
-from denoiser_nb.core.running import shows_progress
+from denoiser_nb.core.progress import part, shows_progress
 from denoiser_nb.core.tables import as_table, summarise
 from denoiser_nb.denoising.choice import best_model
 from denoiser_nb.denoising.correlated_noise import CorrelatedNoise
@@ -67,14 +67,16 @@ def denoised(X: Any, noise: str, sigma: Any, robust: bool, random_state: Seed, b
     scales = None if sigma is None else checked_scales(sigma, given)
     warn_of_empty_rows(given)
     if robust:
-        errors, scores = gross_errors(given, counts or (noise == "auto" and may_be_counts(given)))
+        with part(0.5):
+            errors, scores = gross_errors(given, counts or (noise == "auto" and may_be_counts(given)))
         table = summarise(np.where(errors, np.nan, given.values), given.layout)
 
     sample = Sample(table, generator(random_state))
-    if scales is None:
-        model, reason = choose_noise(sample, noise, by_row)
-    else:
-        model, reason = refitted(KnownNoise(sample, scales)), KnownNoise.description
+    with part(0.8 if table.complete else 0.4):
+        if scales is None:
+            model, reason = choose_noise(sample, noise, by_row)
+        else:
+            model, reason = refitted(KnownNoise(sample, scales)), KnownNoise.description
     fit = shrink(model) if table.complete else shrink_around_gaps(model)
     fit = with_report(fit, model, reason, chosen=noise == "auto")
 

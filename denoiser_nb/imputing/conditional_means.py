@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from denoiser_nb.core.arguments import Array, Mask
-from denoiser_nb.core.running import tick
+from denoiser_nb.core.progress import tick
 
 # %% ../../nbs/imputing/14_conditional_means.ipynb #909d3703
 STACK_CELLS = 2**19  # the most numbers in one stack of small matrices

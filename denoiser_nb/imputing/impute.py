@@ -15,7 +15,8 @@ from scipy.optimize import nnls
 
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.fit import Fit, with_completion
-from denoiser_nb.core.running import shows_progress, workers
+from denoiser_nb.core.progress import part, shows_progress, stages
+from denoiser_nb.core.running import workers
 from denoiser_nb.core.tables import Layout
 from denoiser_nb.imputation import atn_estimate
 from denoiser_nb.imputing.candidates import (
@@ -71,8 +72,10 @@ class Blend(NamedTuple):
 
 def blend(comparison: Comparison) -> Blend:
     """Score the candidates on the held-out cells, weigh them, and fit them to the whole table."""
-    candidates = [each for each in map(comparison.candidate, CANDIDATES) if each.applies()]
-    errors = np.column_stack([candidate.errors() for candidate in candidates])
+    with part(0.9):
+        tried = (comparison.candidate(kind) for kind in stages(CANDIDATES))
+        scored = {each: each.errors() for each in tried if each.applies()}
+    candidates, errors = list(scored), np.column_stack(list(scored.values()))
     shares = blend_weights(errors, comparison.rng)
     weights, models, fills = {}, {}, np.zeros(len(comparison.data.gaps))
     for candidate, share in zip(candidates, shares.tolist(), strict=True):

@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from denoiser_nb.core.arguments import Array, Mask, Seed, generator, integer, number
 from denoiser_nb.core.fit import Result
-from denoiser_nb.core.running import shows_progress, tick
+from denoiser_nb.core.progress import part, shows_progress, stages, tick
 from denoiser_nb.core.spectrum import svd
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Layout
@@ -224,11 +224,12 @@ def multiple_impute(
     if missing[:, varying].any():
         i, j = np.nonzero(missing[:, varying])
         drawn, centre, spread = varying[np.nonzero(missing)[1]], centre[varying], spread[varying]
-        rough = pilot(table, False)
+        with part(0.1):
+            rough = pilot(table, False)
         k = _components(len(rough.d), len(Z), len(spread))
         start = (rough.estimate[:, varying] - centre) / spread
         chain = gibbs(Z[:, varying], start, (rough.noise.scales[varying] / spread) ** 2, k, rng)
-        for draw in range(m):
+        for draw in stages(range(m)):
             for _ in range(SPACING if draw else BURN_IN):
                 signal, psi = next(chain)
             fills[draw, drawn] = centre[j] + spread[j] * rng.normal(signal[i, j], np.sqrt(psi[j]))

@@ -15,7 +15,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.fit import estimate_of
-from denoiser_nb.core.running import progress_bar, workers
+from denoiser_nb.core.progress import progress_bar
+from denoiser_nb.core.running import workers
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import as_table, split
 from denoiser_nb.denoising.denoise import denoised

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from denoiser_nb.core.arguments import Array
+from denoiser_nb.core.progress import part
 from denoiser_nb.solvers.fixed_point import SMALLEST_LAM
 from denoiser_nb.solvers.incomplete import Incomplete
 
@@ -45,6 +46,7 @@ FIRST_LAM = 1.2  # in units of the first singular value, which grows a little as
 OCTAVE = 4  # grid points to each halving of lam
 LAST_POINT = int(-OCTAVE * np.log2(SMALLEST_LAM))
 UPTURN = 0.05  # a score this much above the best so far has turned upwards
+USUAL_TRIALS = 12  # for the progress bar
 FIRST_GAMMA = 1.4  # nearly convex, so the fills seldom run away, yet with less bias than at 1
 
 # %% ../../nbs/solvers/search.ipynb #4873f25e
@@ -57,7 +59,8 @@ class Search:
     tried: dict[tuple[int, float], tuple[float, float, float]] = field(default_factory=dict)
 
     def visit(self, point: int, gamma: float, start: Any) -> Trial:
-        trial = self.score(FIRST_LAM * self.d[0] * 2 ** (-point / OCTAVE), gamma, start)
+        with part(1 / USUAL_TRIALS):
+            trial = self.score(FIRST_LAM * self.d[0] * 2 ** (-point / OCTAVE), gamma, start)
         self.tried[point, gamma] = trial.lam, gamma, trial.score
         return trial
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from denoiser_nb.core.arguments import Array
+from denoiser_nb.core.progress import part
 from denoiser_nb.core.tables import Table
 from denoiser_nb.solvers.exact_sure import MOST_DIVERGENCE
 from denoiser_nb.solvers.fixed_point import ROUGH_TOL, Family, residuals, solve
@@ -118,7 +119,8 @@ def choose(
         cv_scorer(folds, family),
     )
     if method != "cv":
-        chosen, tried = search(by_risk, data, lam, gammas)
+        with part(0.5):
+            chosen, tried = search(by_risk, data, lam, gammas)
         checked = by_cv(chosen.lam, chosen.gamma, None)
     if method != "sure":
         best, cv_tried = search(by_cv, data, lam, gammas, folds.tolerance)
