@@ -21,6 +21,8 @@ test: .venv-dev/ready
 
 test-bare: .venv-demo/ready
 	.venv-demo/bin/python tests/without_extras.py
+	.venv-demo/bin/pip install -q --no-compile --upgrade --target .venv-polars polars
+	PYTHONPATH=.venv-polars .venv-demo/bin/python tests/without_pyarrow.py
 
 # In a container: make lab ARGS="--ip 0.0.0.0 --no-browser"
 lab: .venv-dev/ready-notebooks

@@ -236,8 +236,12 @@ def test_bad_input_is_refused_by_name(name):
         (BASE[None], "two-dimensional"),
         (BASE[:1], "too small"),
         (np.empty((0, 3)), "too small"),
-        (spoiled(1).assign(c=np.nan), "column 'c' is (empty|missing)"),
     ]
+    if (
+        getattr(EVERYTHING[name], "func", EVERYTHING[name]) not in (dn.denoise, dn.impute)
+        and name != "multiple_impute"
+    ):
+        bad.append((spoiled(1).assign(c=np.nan), "column 'c' is (empty|missing)"))
     if name in COUNTS | COUNT_IMPUTERS:
         bad.append((spoiled(-1), "row 'r3', column 'c' is negative"))
     if name in ("truncate", "optishrink", "gsure", "isa", "ca", "regularized_ca", "estim_rank", "sure_risk"):

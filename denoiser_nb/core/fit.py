@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from denoiser_nb.core.arguments import Array, Mask
+from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.spectrum import Factors, Scree, Spectrum, first_values
 from denoiser_nb.core.storage import Matrix, evaluate
-from denoiser_nb.core.tables import Layout, Table
+from denoiser_nb.core.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,7 +145,13 @@ class Fit(Result):
     outliers : DataFrame
         The gross errors found by ``denoise(robust=True)``, worst first: row, column, value, fitted, score.
     completed : array or DataFrame
-        The input with its missing cells filled in and its observed cells untouched.
+        The input with its missing cells filled in and its observed cells untouched. A column keeps its type,
+        except that integers and booleans with gaps become floats.
+    filled : array or DataFrame
+        Which cells of `completed` were filled in.
+    roles : DataFrame
+        Each column's role, such as "measurement" or "identifier", and whether it was modelled. A column that
+        was not comes back exactly as given, and has no row in `V`.
     n_iter : int
         Iterations taken by the final fit of an imputation.
     converged : bool
@@ -188,8 +195,17 @@ class Fit(Result):
 
     @cached_property
     def completed(self) -> Any:
-        values = self._estimate.completed
-        return None if values is None else self._estimate.layout.wrap(values.copy())
+        values, missing = self._estimate.completed, self._estimate.missing
+        return None if values is None or missing is None else self._estimate.layout.complete(values, missing)
+
+    @cached_property
+    def filled(self) -> Any:
+        missing = self._estimate.missing
+        return None if missing is None else self._estimate.layout.mask(missing)
+
+    @property
+    def roles(self) -> pd.DataFrame | None:
+        return self._estimate.layout.role_table()
 
     @cached_property
     def _svd(self) -> tuple[Matrix, Array, Matrix]:
@@ -221,7 +237,7 @@ class Fit(Result):
 
     def _by_column(self, values: Matrix | None, name: str) -> Any:
         layout = self._estimate.layout
-        if values is None or layout.header is None:
+        if values is None or not layout.is_frame:
             return read_only(*evaluate(values))
         return pd.Series(values, layout.columns, name=name, copy=True)
 
@@ -266,7 +282,8 @@ class Fit(Result):
         first: dict[str, object] = {"method": self.method, "shape": self._estimate.size, "outliers": found}
         # A blend that gave the low-rank model no share owes nothing to its rank or its shrinker.
         idle = ("rank", "lam", "gamma") if self.weights and "low rank" not in self.weights else ()
-        return first | {name: getattr(self, name) for name in names if name not in idle}
+        shown = first | {name: getattr(self, name) for name in names if name not in idle}
+        return shown | {"carried": self._estimate.layout.carried()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] == 1:  # the estimate's fields were the fit's own, with an underscore
@@ -308,4 +325,5 @@ def with_completion(fit: Fit, table: Table, values: Array | None = None) -> Fit:
     fills = estimate.clip(np.where(missing.all(axis=1, keepdims=True), table.mean, fills))
     completed = table.values.copy()
     completed[missing] = fills[missing]
-    return with_estimate(fit, replace(estimate, completed=completed, missing=missing))
+    layout = table.layout.holding(table.frame)
+    return with_estimate(fit, replace(estimate, layout=layout, completed=completed, missing=missing))

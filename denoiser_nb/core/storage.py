@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -121,14 +122,15 @@ class Chunked(Dense):
         return parts[0].compute()
 
 
-def _chunked(X: Matrix, transform: Transform) -> Chunked:
-    def apply(block: Array, rows: Array) -> Array:
-        return transform._replace(row_effect=rows[:, 0], row_scale=rows[:, 1]).apply(block)
+def _transform_block(transform: Transform, block: Array, rows: Array) -> Array:
+    return transform._replace(row_effect=rows[:, 0], row_scale=rows[:, 1]).apply(block)
 
+
+def _chunked(X: Matrix, transform: Transform) -> Chunked:
     X = X if X.numblocks[1] == 1 else X.rechunk({0: "auto", 1: -1})
     rows = np.column_stack([transform.row_effect, transform.row_scale])
     # Tasks carry their own rows.
-    transform = transform._replace(row_effect=np.empty(0), row_scale=np.empty(0))
+    apply = partial(_transform_block, transform._replace(row_effect=np.empty(0), row_scale=np.empty(0)))
     by_block = sys.modules["dask.array"].from_array(rows, chunks=(X.chunks[0], 2))
     return Chunked(X.map_blocks(apply, by_block, chunks=X.chunks, meta=np.empty((0, 0))))
 

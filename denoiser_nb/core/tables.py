@@ -6,146 +6,88 @@
 __all__ = []
 
 # %% ../../nbs/core/tables.ipynb #d218b559
-from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Complex, Real
+from dataclasses import dataclass, replace
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from denoiser_nb.core.arguments import Array, Mask
+from denoiser_nb.core.arrays import array_as_frame, checked_array, coordinates_of
+from denoiser_nb.core.columns import (
+    Request,
+    modelled_columns,
+    refuse_strays,
+    warn_of_choice,
+    warn_of_suspects,
+)
+from denoiser_nb.core.frames import NUMBERS, Frame, frame_of
+from denoiser_nb.core.labels import is_unlabelled, matched, named, positions
+from denoiser_nb.core.layout import Layout, layout_of
+from denoiser_nb.core.oddities import warn_of_codes, warn_of_proportions, warn_of_totals
+from denoiser_nb.core.roles import survey
 from denoiser_nb.core.storage import Matrix, evaluate, is_chunked
 
-# %% ../../nbs/core/tables.ipynb #56d201ff
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """All about a table but its numbers."""
-
-    index: pd.Index
-    columns: pd.Index  # of the numeric columns
-    text: Any = None  # the other columns, as a frame of the caller's kind; None for an array
-    header: pd.Index | None = None  # of all the columns
-    numeric: Mask | None = None  # which of `header` are numeric
-
-    def row(self, i: int) -> str:
-        return f"row {self.index[i : i + 1].tolist()[0]!r}"
-
-    def column(self, j: int) -> str:
-        return f"column {self.columns[j : j + 1].tolist()[0]!r}"
-
-    def cell(self, i: int, j: int) -> str:
-        return f"{self.row(i)}, {self.column(j)}"
-
-    def wrap(self, values: Matrix) -> Any:
-        """`values` in the caller's kind of container, with the labels and any text columns."""
-        if self.header is None or self.numeric is None:
-            return values
-        if not isinstance(self.text, pd.DataFrame):
-            text = nw.from_native(self.text, eager_only=True)
-            columns = dict(zip(self.columns, values.T, strict=True)) | text.to_dict()
-            return nw.from_dict({c: columns[c] for c in self.header}, backend=text.implementation).to_native()
-        frame = pd.DataFrame(values, copy=False)
-        if not self.numeric.all():
-            order = np.argsort(np.argsort(~self.numeric, kind="stable"))
-            frame = pd.concat([frame, self.text.reset_index(drop=True)], axis=1).iloc[:, order]
-        frame.index, frame.columns = self.index, self.header
-        return frame
-
-# %% ../../nbs/core/tables.ipynb #c5f00269
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real | Decimal | np.bool_)
-
-
-def _numbers(column: pd.Series, layout: Layout, j: int) -> Array | None:
-    """The column as floats, or None if it holds text."""
-    if column.dtype.kind == "c":
-        raise TypeError(f"{layout.column(j)} holds complex numbers; pass their real part or their modulus.")
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return None
-    cells, present = column.to_numpy(dtype=object), column.notna().to_numpy()
-    numeric = present & np.array([_is_number(cell) for cell in cells], dtype=bool)
-    strays = np.flatnonzero(present & ~numeric)
-    if not present.any() and column.dtype != object:
-        return None
-    if len(strays) == 0:
-        return np.where(present, cells, np.nan).astype(float)
-    if numeric.any() or isinstance(cells[strays[0]], Complex):
-        raise TypeError(
-            f"{layout.cell(strays[0], j)} holds {cells[strays[0]]!r} where a real number is expected. "
-            "Correct it, make it missing, or convert the whole column to text."
-        )
-    return None
-
-# %% ../../nbs/core/tables.ipynb #847232f3
-def _from_frame(frame: pd.DataFrame, keep_text: bool) -> tuple[Array, Layout]:
-    whole = Layout(frame.index, frame.columns)
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
-        values, numeric = frame.to_numpy(dtype=float), np.ones(frame.shape[1], dtype=bool)
-    else:
-        columns = [_numbers(column, whole, j) for j, (_, column) in enumerate(frame.items())]
-        numeric = np.array([column is not None for column in columns])
-        if not (keep_text or numeric.all()):
-            raise TypeError(
-                f"{whole.column(int(numeric.argmin()))} is not numeric. Drop it, move it to the index, "
-                "or use denoise or impute, which carry a frame's text columns through."
-            )
-        values = np.array([c for c in columns if c is not None]).reshape(numeric.sum(), len(frame)).T
-    text = frame.iloc[:, ~numeric].copy()
-    return values, Layout(frame.index, frame.columns[numeric], text, frame.columns, numeric)
-
-
-def _from_other_frame(native: Any, keep_text: bool) -> tuple[Array, Layout]:
-    """Polars, Arrow and whatever else narwhals knows, by way of pandas."""
-    frame = nw.from_native(native, eager_only=True)
-    columns = {
-        name: frame[name].cast(nw.Float64).to_numpy()
-        if dtype.is_numeric() or dtype in (nw.Boolean, nw.Unknown)
-        else np.full(len(frame), "text")
-        for name, dtype in frame.schema.items()
-    }
-    values, layout = _from_frame(pd.DataFrame(columns), keep_text)
-    text = frame.drop(list(layout.columns)).to_native()
-    return values, Layout(layout.index, layout.columns, text, layout.header, layout.numeric)
-
 # %% ../../nbs/core/tables.ipynb #62760d73
-def _from_array(X: Any) -> tuple[Matrix, Layout]:
-    kind = type(X).__name__
-    if not (sparse.issparse(X) or is_chunked(X) or np.ma.isMaskedArray(X)):
-        try:
-            array = np.asarray(X)
-        except ValueError:
-            raise ValueError("The rows of X differ in length; pad the short ones with NaN.") from None
-        X = np.asarray(X, dtype=object) if array.dtype.kind in "US" else array
-    if X.ndim != 2:
-        raise ValueError(f"X must be two-dimensional, rows by columns; got {kind} of shape {X.shape}.")
-    if X.dtype.kind == "c":
-        raise TypeError("X holds complex numbers; pass their real part or their modulus.")
-    if is_chunked(X) and np.isnan(X.shape).any():
-        raise ValueError("X has chunks of unknown size; call X.compute_chunk_sizes() first.")
-    layout = Layout(pd.RangeIndex(X.shape[0]), pd.RangeIndex(X.shape[1]))
-    if X.dtype.kind not in "biuf":
-        return _from_frame(pd.DataFrame(X), keep_text=False)[0], layout
-    if sparse.issparse(X):
-        X = sparse.csr_array(X, dtype=float, copy=True)
-        X.sum_duplicates()
-        return X, layout
-    if np.ma.isMaskedArray(X):
-        return np.asarray(np.ma.filled(X.astype(float), np.nan)), layout
-    return X.astype(float, copy=False), layout
+def _all_columns(frame: Frame, is_array: bool, warns: bool) -> tuple[Array, Layout]:
+    wanted = ~frame.stored_index
+    refuse_strays(frame, wanted)
+    if (words := wanted & ~np.isin(frame.kinds, NUMBERS)).any():
+        raise TypeError(
+            f"{named(frame.header[words][:1])} is not numeric. Drop it, move it to the index, "
+            "or use denoise or impute, which carry a frame's text columns through."
+        )
+    if is_array or not warns:
+        return frame.numbers(wanted), layout_of(frame, wanted)
+    found = survey(frame)
+    plain = found._replace(suspicions={j: each for j, each in found.suspicions.items() if each.plain})
+    warn_of_suspects(frame, plain, wanted, "Move it to the index, or use denoise or impute.")
+    return _of(found.values, wanted[found.numbers]), layout_of(frame, wanted, roles=tuple(found.roles))
 
 
-def split(X: Any, keep_text: bool = False) -> tuple[Matrix, Layout]:
-    """The numbers in `X`, unchecked, and its layout."""
-    if isinstance(X, pd.DataFrame):
-        return _from_frame(X, keep_text)
-    if nw.dependencies.is_into_dataframe(X):
-        return _from_other_frame(X, keep_text)
-    return _from_array(X)
+def _of(values: Array, wanted: Mask) -> Array:
+    return values if wanted.all() else values[:, wanted]
+
+
+def _chosen_columns(frame: Frame, is_array: bool, request: Request) -> tuple[Array, Layout]:
+    if is_array and (words := request.wanted(frame) & ~np.isin(frame.kinds, [*NUMBERS, "mixed"])).any():
+        raise TypeError(
+            f"{named(frame.header[words][:1])} is not numeric. Name it in labels=, or pass a frame."
+        )
+    found = survey(frame)
+    modelled = modelled_columns(frame, found, request, is_array)
+    if modelled.sum() > 1:
+        warn_of_choice(frame, found, request, modelled)
+    return _of(found.values, modelled[found.numbers]), layout_of(frame, modelled, roles=tuple(found.roles))
+
+# %% ../../nbs/core/tables.ipynb #5d0ce70b
+def opened(X: Any, request: Request | None = None, warns: bool = True) -> tuple[Matrix, Layout, Frame | None]:
+    """The modelled numbers in `X`, unchecked, its layout, and `X` as a frame if it is dense and in memory."""
+    frame, coordinates = frame_of(X), coordinates_of(X)
+    if is_array := frame is None:
+        array = checked_array(X)
+        sides = (
+            [X.get_index(side) for side in X.dims] if coordinates else list(map(pd.RangeIndex, array.shape))
+        )
+        if not isinstance(array, np.ndarray):
+            if request and (request.labels is not None or request.columns is not None):
+                raise TypeError(
+                    "labels and columns need a dense table in memory. Pass X[:, columns] instead."
+                )
+            return array, Layout(sides[0], sides[1], coordinates=coordinates), None
+        frame = array_as_frame(array)
+        frame.index, frame.header = sides
+    assert frame is not None
+    values, layout = (
+        _chosen_columns(frame, is_array, request) if request else _all_columns(frame, is_array, warns)
+    )
+    return values, replace(layout, is_array=is_array, coordinates=coordinates), frame
+
+
+def split(X: Any) -> tuple[Matrix, Layout]:
+    """All the numbers in `X`, unchecked, and its layout."""
+    return opened(X, warns=False)[:2]
 
 # %% ../../nbs/core/tables.ipynb #228608a2
 @dataclass(frozen=True, eq=False)
@@ -159,6 +101,7 @@ class Table:
     mean: Array
     complete: bool
     whole: bool  # are all the values whole numbers?
+    frame: Frame | None = None  # the user's table, which is not a copy
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -191,7 +134,7 @@ def summarise(X: Matrix, layout: Layout) -> Table:
             mean = low + np.nansum(X - low, axis=0) / (~np.isnan(X)).sum(axis=0)
     return Table(X, layout, low, high, np.clip(mean, low, high), complete, bool(whole))
 
-# %% ../../nbs/core/tables.ipynb #e96beb52
+# %% ../../nbs/core/tables.ipynb #b112b676
 def _first(table: Table, flagged: Mask, is_bad: Any) -> str:
     """Name the first bad cell in the first flagged column."""
     j = int(flagged.argmax())
@@ -223,48 +166,58 @@ def _check_cells(table: Table, missing: bool, counts: bool) -> None:
         raise ValueError(f"{where} is negative, and counts cannot be. Correct it, or use a Gaussian method.")
 
 
+def _warn_of_oddities(table: Table, counts: bool) -> None:
+    if table.in_memory:
+        warn_of_codes(table.values, table.low, table.high, table.layout)
+    if counts and table.complete:
+        sums = table.mean * table.shape[0]
+        warn_of_totals(table.values, table.high, sums, table.layout)
+        if not table.whole:
+            warn_of_proportions(table.high, sums, table.shape[0])
+
+
 def as_table(
-    X: Any, *, missing: bool = False, counts: bool = False, text: bool = False, large: bool = True
+    X: Any, *, missing: bool = False, counts: bool = False, text: bool | Request = False, large: bool = True
 ) -> Table:
     """Check and convert `X`.
 
-    The flags say whether the method takes missing cells, needs counts, carries text columns through,
+    The flags say whether the method takes missing cells, needs counts, carries some columns through,
     and takes sparse and Dask arrays.
     """
-    if not large and (sparse.issparse(X) or is_chunked(X)):
-        raise TypeError(
-            "This method needs a dense table in memory, not a sparse or Dask array. "
-            "If it fits, pass X.toarray() or X.compute(), with NaN in the missing cells."
+    values, layout, frame = opened(X, Request() if text is True else text or None)
+    if not large and frame is None:
+        remedy = (
+            "X.toarray() makes a zero of every cell that is not stored; put NaN in those that are missing."
+            if sparse.issparse(values)
+            else "If it fits, pass X.compute()."
         )
-    values, layout = split(X, text)
+        raise TypeError(f"This method needs a dense table in memory, not a sparse or Dask array. {remedy}")
     if min(values.shape) < 2:
-        n, p = values.shape
-        raise ValueError(f"X is too small: it needs at least 2 rows and 2 numeric columns, and is {n} x {p}.")
-    table = summarise(values, layout)
+        (n, p), carried = values.shape, f" Not modelled: {layout.carried()}." * bool(layout.carried())
+        raise ValueError(
+            f"X is too small: it needs at least 2 rows and 2 numeric columns, and is {n} x {p}.{carried}"
+        )
+    table = replace(summarise(values, layout), frame=frame)
     _check_cells(table, missing, counts)
+    _warn_of_oddities(table, counts)
     return table
 
 # %% ../../nbs/core/tables.ipynb #b10974ec
 def as_new_table(X: Any, labels: pd.Index, transposed: bool) -> Table:
     """Counts with one column for each of `labels`, after transposing if asked. One row is enough."""
-    side = "rows" if transposed else "columns"
+    side = "row" if transposed else "column"
     if isinstance(X, pd.Series):
         X = X.to_frame() if transposed else X.to_frame().T
     values, layout = split(X)
     if values.shape[int(transposed)] == 0:
         raise ValueError("X is too small: there is nothing in it to project.")
     _check_cells(summarise(values, layout), missing=False, counts=True)
+    index, given = layout.index, layout.columns
     if transposed:
-        values, layout = values.T, Layout(layout.columns, layout.index)
-    if not any(isinstance(names, pd.RangeIndex) for names in (labels, layout.columns)) and not labels.equals(
-        layout.columns
-    ):
-        if not layout.columns.is_unique:
-            raise ValueError(f"The {side} of X have duplicate labels; give them in the fitted table's order.")
-        order = layout.columns.get_indexer(labels)
-        if (order < 0).any():
-            raise ValueError(f"X lacks {labels[order.argmin()]!r}, one of the fitted table's {side}.")
-        values = values[:, order]
-    if values.shape[1] != len(labels):
-        raise ValueError(f"X must have the fitted table's {len(labels)} {side}, and has {values.shape[1]}.")
-    return summarise(values, Layout(layout.index, labels))
+        values, index, given = values.T, given, index
+    unlabelled = is_unlabelled(given) or (is_unlabelled(labels) and not set(labels) & set(given))
+    if not unlabelled or positions(labels, given) is not None:
+        values = values[:, matched(labels, given, "X", side)]
+    if values.shape[1] != len(labels) or (is_unlabelled(given) and len(given) != len(labels)):
+        raise ValueError(f"X must have the fitted table's {len(labels)} {side}s, and has {len(given)}.")
+    return summarise(values, Layout(index, labels))

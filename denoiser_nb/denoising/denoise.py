@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from denoiser_nb.core.arguments import Seed, flag, generator, option
+from denoiser_nb.core.columns import Request
 from denoiser_nb.core.fit import Fit, with_completion
 from denoiser_nb.core.progress import part, shows_progress
 from denoiser_nb.core.tables import as_table, summarise
@@ -57,13 +58,15 @@ def choose_noise(sample: Sample, noise: str, by_row: bool = False) -> tuple[Nois
     return EqualNoise(sample), "there is no noise to measure"
 
 # %% ../../nbs/denoising/13_denoise.ipynb #205900b2
-def denoised(X: Any, noise: str, sigma: Any, robust: bool, random_state: Seed, by_row: bool = False) -> Fit:
+def denoised(
+    X: Any, request: Request, noise: str, sigma: Any, robust: bool, random_state: Seed, by_row: bool = False
+) -> Fit:
     """What `denoise` does. The transformer calls this too."""
     noise, robust = option("noise", noise, *noise_options()), flag("robust", robust)
     if sigma is not None and noise != "auto":
         raise ValueError(f"sigma says what the noise is, so leave out noise={noise!r}, or else sigma.")
     counts = noise in [kind.name for kind in COUNT_MODELS]
-    given = table = as_table(X, missing=True, counts=counts, text=True, large=not robust)
+    given = table = as_table(X, missing=True, counts=counts, text=request, large=not robust)
     scales = None if sigma is None else checked_scales(sigma, given)
     warn_of_empty_rows(given)
     if robust:
@@ -91,6 +94,8 @@ def denoise(
     noise: str = "auto",
     sigma: Any = None,
     robust: bool = False,
+    labels: Any = None,
+    columns: Any = None,
     random_state: Seed = 0,
     progress: bool = True,
 ) -> Fit:
@@ -100,7 +105,7 @@ def denoise(
     ----------
     X : table
         An array, a pandas or Polars frame, or a sparse or Dask array. A dense table may have missing cells.
-        A frame's text columns are carried through untouched.
+        A frame's text, dates, identifiers and yes/no columns are carried through untouched: see `Fit.roles`.
     noise : {"auto", "equal", "columns", "rows", "both", "correlated", "counts", "overdispersed"}
         The same noise everywhere; a level for each column, for each row, or for both; noise that is correlated
         between neighbouring rows or columns, which needs a dense table; Poisson noise; or counts whose excess
@@ -111,6 +116,8 @@ def denoise(
         sigma is 0 comes back as given.
     robust : bool
         Whether to look for gross errors in single cells, and fit without them. It needs a dense table.
+    labels, columns : column label or list of them, optional
+        Columns to carry through untouched; or the only ones to model. An array's go by position.
     random_state : int or Generator
         The seed for thinning counts, and for working around missing cells.
     progress : bool
@@ -135,4 +142,4 @@ def denoise(
     >>> fit.rank, fit.noise, round(fit.sigma, 5)
     (10, 'equal', 0.00079)
     """
-    return denoised(X, noise, sigma, robust, random_state)
+    return denoised(X, Request(labels, columns), noise, sigma, robust, random_state)

@@ -11,16 +11,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from denoiser_nb.core.arguments import Array
 from denoiser_nb.core.fit import Fit, estimate_of, with_estimate
+from denoiser_nb.core.frames import NUMBERS, frame_of
+from denoiser_nb.core.labels import matched, positions
+from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.spectrum import Spectrum
 from denoiser_nb.core.storage import is_chunked, reciprocal
-from denoiser_nb.core.tables import Layout, Table, split
+from denoiser_nb.core.tables import Table, split
 from denoiser_nb.denoising.noise_model import NoiseModel
 from denoiser_nb.denoising.shrinker import Rule, best_rule, with_detail
 from denoiser_nb.shrinkage import mad_sigma
@@ -29,44 +31,27 @@ from denoiser_nb.solvers.residuals import SIGNIFICANT
 from denoiser_nb.solvers.sinkhorn import sinkhorn
 
 # %% ../../nbs/denoising/known_noise.ipynb #ad1156ed
-def _positions(wanted: pd.Index, given: pd.Index) -> Any:
-    """Where each of `wanted` stands in `given`, or None if one is absent or they are not unique."""
-    if given.equals(wanted):
-        return np.arange(len(given))
-    found = (
-        given.get_indexer(wanted) if given.is_unique and given.nlevels == wanted.nlevels else np.array([-1])
-    )
-    return found if (found >= 0).all() else None
-
-
-def _matched(wanted: pd.Index, given: pd.Index, side: str) -> Any:
-    if (found := _positions(wanted, given)) is None:
-        absent = [label for label in wanted.tolist() if label not in set(given)][:1]
-        fault = f"lacks the {side} {absent[0]!r} of X" if absent else f"has duplicate {side} labels"
-        raise ValueError(f"sigma {fault}. Labels are matched by name; pass an array to match by position.")
-    return found
-
-
 def _by_label(sigma: Any, layout: Layout) -> Any:
     """A labelled `sigma` in the order of the table, and any other as it is."""
     if isinstance(sigma, Mapping):
         sigma = pd.Series(sigma)
-    elif not isinstance(sigma, pd.DataFrame) and nw.dependencies.is_into_dataframe(sigma):
-        values, own = split(sigma, keep_text=True)
-        sigma = pd.DataFrame(values, layout.index if len(values) == len(layout.index) else None, own.columns)
-    if layout.header is None or not isinstance(sigma, pd.Series | pd.DataFrame):
-        return sigma
+    elif not isinstance(sigma, pd.DataFrame) and (frame := frame_of(sigma)):
+        numbers, rows = (
+            np.isin(frame.kinds, NUMBERS),
+            layout.index if len(sigma) == len(layout.index) else None,
+        )
+        sigma = pd.DataFrame(frame.numbers(numbers), rows, frame.header[numbers])
+    if not layout.is_frame or not isinstance(sigma, pd.Series | pd.DataFrame):
+        return layout.of_modelled(sigma)
     if isinstance(sigma, pd.Series):
-        if (
-            _positions(layout.columns, sigma.index) is not None
-            or _positions(layout.index, sigma.index) is None
-        ):
-            return sigma.iloc[_matched(layout.columns, sigma.index, "column")]
+        if positions(layout.columns, sigma.index) is not None or positions(layout.index, sigma.index) is None:
+            return sigma.iloc[matched(layout.columns, sigma.index, "sigma", "column")]
         sigma = sigma.to_frame()
-    rows = slice(None) if len(sigma) == 1 else _matched(layout.index, sigma.index, "row")
-    return sigma.iloc[
-        rows, slice(None) if sigma.shape[1] == 1 else _matched(layout.columns, sigma.columns, "column")
-    ]
+    rows = slice(None) if len(sigma) == 1 else matched(layout.index, sigma.index, "sigma", "row")
+    columns = (
+        slice(None) if sigma.shape[1] == 1 else matched(layout.columns, sigma.columns, "sigma", "column")
+    )
+    return sigma.iloc[rows, columns]
 
 # %% ../../nbs/denoising/known_noise.ipynb #3ea9004e
 def checked_scales(sigma: Any, table: Table) -> Array:

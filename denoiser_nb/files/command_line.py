@@ -9,10 +9,12 @@ __all__ = []
 import argparse
 import io
 import os
+import re
 import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn
@@ -135,6 +137,13 @@ def _diagnostics(fit: Fit) -> Any:
     return figure
 
 # %% ../../nbs/files/command_line.ipynb #1bc9c4cc
+def _say(text: str) -> None:
+    """Write to standard error, if there is one. Without it, print would fall back on the data's stream."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            print(text, file=sys.stderr)
+
+
 def _summary(fit: Fit) -> str:
     layout, missing = estimate_of(fit).layout, estimate_of(fit).missing
     lines = [f"{len(layout.index)} rows x {len(layout.columns)} numeric columns: {fit.reason}."]
@@ -147,8 +156,8 @@ def _summary(fit: Fit) -> str:
     if fit.cv_error is not None:
         errors = f"{fit.cv_error:.2f} standard deviations; the column means score {fit.cv_baseline:.2f}"
         lines.append(f"Cross-validated error {errors}.")
-    if carried := list(layout.text.columns):
-        lines.append(f"Carried through as text: {', '.join(map(repr, carried))}.")
+    if carried := layout.carried():
+        lines.append(f"Carried through: {carried}.")
     if fit.outliers is not None:
         lines.append(f"Found {len(fit.outliers)} outlying cells" + (":" if len(fit.outliers) else "."))
         lines += [
@@ -170,10 +179,12 @@ def _process(args: argparse.Namespace) -> None:
     table = read_table(args.file, text=args.labels, **options)
     unlabelled = isinstance(table.index, pd.RangeIndex)
     table.index = table.index + 1 if unlabelled else table.index  # messages count data rows from 1
+    names = table.columns.tolist()
+    labels = [name for name in names if str(name) in args.labels]
     if args.command == "impute":
-        fit = impute(table, bounds=(args.lower, args.upper), progress=not args.quiet)
+        fit = impute(table, bounds=(args.lower, args.upper), labels=labels, progress=not args.quiet)
     else:
-        fit = denoise(table, noise=args.noise, robust=args.robust, progress=not args.quiet)
+        fit = denoise(table, noise=args.noise, robust=args.robust, labels=labels, progress=not args.quiet)
     result = fit.completed if args.command == "impute" else fit.mu_hat
     if args.output:
         write_atomically(args.output, FORMATS[args.output.suffix.lower()](result))
@@ -183,7 +194,7 @@ def _process(args: argparse.Namespace) -> None:
     if args.plot:
         _save_figure(_diagnostics(fit), args.plot)
     if not args.quiet:
-        print(_summary(fit), file=sys.stderr)
+        _say(_summary(fit))
 
 # %% ../../nbs/files/command_line.ipynb #186a7537
 def _demo(args: argparse.Namespace) -> None:
@@ -213,7 +224,10 @@ def _notebooks(args: argparse.Namespace) -> None:
 
 # %% ../../nbs/files/command_line.ipynb #f659cd5b
 def _report(kind: str, message: object) -> None:
-    print(f"denoiser-nb: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    text = re.sub(
+        r"\b(labels|columns|missing)=", r"--\1", " ".join(str(message).split())
+    )  # our name for each
+    _say(f"denoiser-nb: {kind}: {text}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

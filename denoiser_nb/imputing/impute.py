@@ -14,10 +14,11 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from denoiser_nb.core.arguments import Array, Seed, generator
+from denoiser_nb.core.columns import Request
 from denoiser_nb.core.fit import Fit, with_completion
+from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.progress import part, shows_progress, stages
 from denoiser_nb.core.running import workers
-from denoiser_nb.core.tables import Layout
 from denoiser_nb.imputation import atn_estimate
 from denoiser_nb.imputing.candidates import (
     Candidate,
@@ -97,11 +98,11 @@ def checked_bounds(bounds: Any, layout: Layout) -> tuple[Array, Array] | None:
     limits = []
     for limit, default in zip(bounds, (-np.inf, np.inf), strict=True):
         if isinstance(limit, dict | pd.Series):
-            if unknown := [name for name, _ in limit.items() if name not in layout.columns]:
-                raise ValueError(f"bounds names {unknown[0]!r}, which is not a numeric column of X.")
+            if unknown := [name for name, _ in limit.items() if name not in layout.names]:
+                raise ValueError(f"bounds names {unknown[0]!r}, which is not a column of X.")
             limit = [limit.get(name) for name in layout.columns]
         try:
-            values = np.broadcast_to(np.array(limit, dtype=float), len(layout.columns))
+            values = np.broadcast_to(layout.of_modelled(np.array(limit, dtype=float)), len(layout.columns))
         except (TypeError, ValueError):
             raise ValueError(f"{wanted}; got {limit!r}.") from None
         limits.append(np.where(np.isnan(values), default, values))
@@ -114,7 +115,14 @@ def checked_bounds(bounds: Any, layout: Layout) -> tuple[Array, Array] | None:
 # %% ../../nbs/imputing/15_impute.ipynb #c685beed
 @shows_progress
 def impute(
-    X: Any, *, bounds: Any = None, random_state: Seed = 0, n_jobs: int | None = None, progress: bool = True
+    X: Any,
+    *,
+    bounds: Any = None,
+    labels: Any = None,
+    columns: Any = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
 ) -> Fit:
     """Fill in the missing cells of a table, as accurately as cross-validation can arrange.
 
@@ -128,6 +136,8 @@ def impute(
     bounds : pair, optional
         The lower and the upper limit for imputed values. Each is None, a number, one number for each
         numeric column, or a dict by column label.
+    labels, columns : column label or list of them, optional
+        Columns to carry through untouched; or the only ones to model. An array's go by position.
     random_state : int or Generator
         The seed of the folds.
     n_jobs : int, optional
@@ -150,7 +160,8 @@ def impute(
     >>> fit.cv_error < fit.cv_baseline / 2
     True
     """
-    table, rng, n_jobs = incomplete_table(X, text=True), generator(random_state), workers(n_jobs)
+    table = incomplete_table(X, text=Request(labels, columns, only_gaps=True))
+    rng, n_jobs = generator(random_state), workers(n_jobs)
     limits, (data, units) = checked_bounds(bounds, table.layout), in_column_units(table)
     comparison = Comparison(data, rng, n_jobs)
     best, low_rank = blend(comparison), comparison.candidate(LowRankCandidate)

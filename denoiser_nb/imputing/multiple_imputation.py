@@ -16,11 +16,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from denoiser_nb.core.arguments import Array, Mask, Seed, generator, integer, number
+from denoiser_nb.core.columns import Request
 from denoiser_nb.core.fit import Result
+from denoiser_nb.core.labels import matched
+from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.progress import part, shows_progress, stages, tick
 from denoiser_nb.core.spectrum import svd
 from denoiser_nb.core.storage import reciprocal
-from denoiser_nb.core.tables import Layout
 from denoiser_nb.solvers.incomplete import incomplete_table, standardised
 from denoiser_nb.solvers.pilot import pilot
 
@@ -88,6 +90,33 @@ def rubin(estimates: Array, variances: Array, level: float, dof: float | None) -
         "missing_share": share,
     }
 
+# %% ../../nbs/imputing/16_multiple_imputation.ipynb #9f8d1aae
+def _labelled(values: Any) -> tuple[Array, pd.Index | None]:
+    """The numbers in one half of an answer, and their labels if they have any."""
+    values = pd.Series(values) if isinstance(values, dict) else values
+    if isinstance(values, pd.DataFrame):
+        names = pd.MultiIndex.from_product([values.index.to_flat_index(), values.columns.to_flat_index()])
+    else:
+        names = values.index if isinstance(values, pd.Series) else None
+    return np.ravel(np.asarray(values, dtype=float)), names
+
+
+def _aligned(answers: list[Any]) -> tuple[Array, Array, pd.Index | None]:
+    """The estimates and the variances, a row for each draw, in the order of the first draw's labels."""
+    try:
+        pairs = [(_labelled(estimate), _labelled(variance)) for estimate, variance in answers]
+    except (TypeError, ValueError):
+        pairs = []
+    if len({len(values) for pair in pairs for values, _ in pair}) != 1:
+        raise ValueError("analysis must return a pair (estimate, variance), of one length for every draw.")
+    names, rows = pairs[0][0][1], []
+    for pair in pairs:
+        for values, labels in pair:
+            labels = pair[0][1] if labels is None else labels  # a bare variance follows its estimate
+            unlabelled = names is None or labels is None
+            rows.append(values if unlabelled else values[matched(names, labels, "The analysis", "quantity")])
+    return np.array(rows[::2]), np.array(rows[1::2]), names
+
 # %% ../../nbs/imputing/16_multiple_imputation.ipynb #e46705d6
 @dataclass(frozen=True, eq=False, repr=False)
 class MultipleImputation(Result):
@@ -115,7 +144,7 @@ class MultipleImputation(Result):
     def _table(self, fills: Array) -> Any:
         values = self._observed.copy()
         values[self._missing] = fills
-        return self._layout.wrap(values)
+        return self._layout.complete(values, self._missing)
 
     @cached_property
     def draws(self) -> tuple[Any, ...]:
@@ -137,7 +166,7 @@ class MultipleImputation(Result):
         ----------
         analysis : callable
             Takes a completed table and returns a pair: an estimate, and its variance (the squared standard
-            error). Each is a number, an array or a Series.
+            error). Each is a number, an array, or a Series or frame, which is matched by label.
         level : float
             The coverage of the intervals.
         dof : float, optional
@@ -152,19 +181,11 @@ class MultipleImputation(Result):
         level = number("level", level, above=0, below=1)
         dof = None if dof is None else number("dof", dof, above=0)
         answers: list[Any] = [analysis(self._table(fills)) for fills in self._fills]
-        try:
-            estimates, variances = np.array(
-                [[np.ravel(e), np.ravel(v)] for e, v in answers], dtype=float
-            ).swapaxes(0, 1)
-        except (TypeError, ValueError):
-            raise ValueError(
-                "analysis must return a pair (estimate, variance), both of the same length."
-            ) from None
+        estimates, variances, names = _aligned(answers)
         if not (np.isfinite(estimates).all() and np.isfinite(variances).all() and (variances >= 0).all()):
             raise ValueError(
                 "analysis must return finite estimates, and finite variances that are not negative."
             )
-        names = answers[0][0].index if isinstance(answers[0][0], pd.Series) else None
         return pd.DataFrame(rubin(estimates, variances, level, dof), names)
 
     def _summary(self) -> dict[str, object]:
@@ -172,6 +193,7 @@ class MultipleImputation(Result):
             "m": len(self._fills),
             "shape": "{}x{}".format(*self._missing.shape),
             "missing": int(self._missing.sum()),
+            "carried": self._layout.carried(),
         }
 
 # %% ../../nbs/imputing/16_multiple_imputation.ipynb #0882e09e
@@ -187,7 +209,13 @@ def _components(found: int, n: int, p: int) -> int:
 # %% ../../nbs/imputing/16_multiple_imputation.ipynb #da427be3
 @shows_progress
 def multiple_impute(
-    X: Any, *, m: int = 20, random_state: Seed = 0, progress: bool = True
+    X: Any,
+    *,
+    m: int = 20,
+    labels: Any = None,
+    columns: Any = None,
+    random_state: Seed = 0,
+    progress: bool = True,
 ) -> MultipleImputation:
     """Draw `m` completed tables that reflect both the noise and the uncertainty of the fit.
 
@@ -200,6 +228,8 @@ def multiple_impute(
         Dense, with NaN, None or NA in the missing cells.
     m : int
         The number of tables, at least 2.
+    labels, columns : column label or list of them, optional
+        Columns to carry through untouched; or the only ones to model. An array's go by position.
     random_state : int or Generator
         The seed.
     progress : bool
@@ -218,7 +248,8 @@ def multiple_impute(
     >>> bool(lower[0, 0] < truth < upper[0, 0])
     True
     """
-    m, rng, table = integer("m", m, least=2), generator(random_state), incomplete_table(X, text=True)
+    m, rng = integer("m", m, least=2), generator(random_state)
+    table = incomplete_table(X, text=Request(labels, columns, only_gaps=True))
     missing, (Z, centre, spread) = np.isnan(table.values), standardised(table)
     fills, varying = np.tile(centre[np.nonzero(missing)[1]], (m, 1)), spread > 0
     if missing[:, varying].any():
@@ -233,4 +264,4 @@ def multiple_impute(
             for _ in range(SPACING if draw else BURN_IN):
                 signal, psi = next(chain)
             fills[draw, drawn] = centre[j] + spread[j] * rng.normal(signal[i, j], np.sqrt(psi[j]))
-    return MultipleImputation(table.values.copy(), missing, fills, table.layout)
+    return MultipleImputation(table.values.copy(), missing, fills, table.layout.holding(table.frame))

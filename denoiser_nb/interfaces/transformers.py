@@ -6,52 +6,64 @@
 __all__ = ['LowRankDenoiser', 'LowRankImputer']
 
 # %% ../../nbs/interfaces/transformers.ipynb #2c5d11de
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from scipy.special import ndtri
 
 from denoiser_nb.core.arguments import Array, Seed, generator
+from denoiser_nb.core.columns import Request
 from denoiser_nb.core.fit import estimate_of
+from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.progress import progress_bar
 from denoiser_nb.core.running import workers
 from denoiser_nb.core.storage import reciprocal
-from denoiser_nb.core.tables import as_table, split
+from denoiser_nb.core.tables import as_table
 from denoiser_nb.denoising.denoise import denoised
+from denoiser_nb.denoising.outliers import FALSE_DISCOVERY_RATE
 from denoiser_nb.imputing.candidates import Comparison
 from denoiser_nb.imputing.conditional_means import Linear
 from denoiser_nb.imputing.impute import blend, checked_bounds
+from denoiser_nb.interfaces.row_transformer import RowTransformer
 from denoiser_nb.solvers.incomplete import in_column_units
+from denoiser_nb.solvers.pilot import robust_spread
 
-# %% ../../nbs/interfaces/transformers.ipynb #1c2d2794
-class _RowTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """scikit-learn's checks of the input, shared by both transformers."""
+# %% ../../nbs/interfaces/transformers.ipynb #1a0d5a49
+class Screen(NamedTuple):
+    spread: Array  # of each column's residuals
+    limit: float  # in those spreads
 
-    def _rows(self, X: Any, fitting: bool) -> Array:
-        least = 2 if fitting else 1
-        if not fitting:
-            check_is_fitted(self)
-        if np.ma.isMaskedArray(X):
-            X = split(X)[0]
-        elif isinstance(X, pd.DataFrame) and any(dtype.kind == "O" for dtype in X.dtypes):
-            X = pd.DataFrame(split(X)[0], X.index, X.columns)  # NumPy cannot convert NA in an object column
-        rules = {"ensure_all_finite": "allow-nan", "ensure_min_samples": least, "ensure_min_features": least}
-        return validate_data(self, X, reset=fitting, dtype=np.float64, **rules)
+    @classmethod
+    def of(cls, model: Linear, Z: Array, found: int) -> "Screen":
+        """The screen for training rows `Z`, in which `denoise` has `found` so many gross errors."""
+        screen = cls(np.ones(Z.shape[1]), -ndtri(FALSE_DISCOVERY_RATE * max(found, 1) / Z.size / 2))
+        for _ in range(2 if found else 1):  # a first pass, so that errors do not spill into the other columns
+            spread = robust_spread(_residuals(model, Z), axis=0)[0]
+            Z = (screen := screen._replace(spread=spread)).cleaned(model, Z)
+        return screen
 
-    def _labelled(self, X: Any) -> Any:
-        """The training rows, with their feature names if they have any, for the sake of error messages."""
-        rows = self._rows(X, fitting=True)
-        return pd.DataFrame(rows, columns=getattr(self, "feature_names_in_", None), copy=False)
+    def cleaned(self, model: Linear, Z: Array) -> Array:
+        """`Z` with its gross errors missing. They are never more than a third of a row."""
+        Z, rows = Z.copy(), np.arange(len(Z))
+        for _ in range(Z.shape[1] // 3):
+            scores = np.abs(_residuals(model, Z[rows])) * reciprocal(self.spread)
+            worst = np.nan_to_num(scores).argmax(axis=1)
+            without = Z[rows]
+            without[np.arange(len(rows)), worst] = np.nan
+            # Some rows are noisier than others, as the rest of the row shows.
+            noise = robust_spread(_residuals(model, without) * reciprocal(self.spread), axis=1)[:, 0]
+            gross = scores[np.arange(len(rows)), worst] > self.limit * np.maximum(noise, 1)
+            Z[rows[gross]], rows = without[gross], rows[gross]
+            if not len(rows):
+                break
+        return Z
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
-# %% ../../nbs/interfaces/transformers.ipynb #d3fb5517
-class LowRankDenoiser(_RowTransformer):
+def _residuals(model: Linear, Z: Array) -> Array:
+    return Z - model.fill(Z) @ model.B @ model.B.T
+
+# %% ../../nbs/interfaces/transformers.ipynb #6645e491
+class LowRankDenoiser(RowTransformer):
     """Denoise rows with the low-rank structure that `denoise` finds in the training table.
 
     Missing cells are allowed in both `fit` and `transform`, and come back filled.
@@ -59,8 +71,12 @@ class LowRankDenoiser(_RowTransformer):
     Parameters
     ----------
     noise, robust, random_state, progress
-        As in `denoise`. `robust` protects the fit; new rows are taken as they come. Correlated noise
+        As in `denoise`. `robust` screens the rows that are transformed too. Correlated noise
         cannot be removed one row at a time, so it is never chosen, and is refused if asked for.
+    missing_values : number
+        A code, such as -999, that marks a missing cell as NaN does.
+    add_indicator : bool
+        Whether to append a 0/1 column for each column that had gaps in training, which says where its gaps were.
 
     Attributes
     ----------
@@ -79,19 +95,27 @@ class LowRankDenoiser(_RowTransformer):
 
     # The scaled average profile, and the map of departures from it.
     _counts: tuple[Array, Array] | None = None
+    _screen: Screen | None = None
 
     def __init__(
-        self, *, noise: str = "auto", robust: bool = False, random_state: Seed = 0, progress: bool = True
+        self,
+        *,
+        noise: str = "auto",
+        robust: bool = False,
+        missing_values: Any = np.nan,
+        add_indicator: bool = False,
+        random_state: Seed = 0,
+        progress: bool = True,
     ) -> None:
         self.noise, self.robust, self.random_state, self.progress = noise, robust, random_state, progress
+        self.missing_values, self.add_indicator = missing_values, add_indicator
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from the rows of `X`. `y` is ignored."""
-        rows = self._labelled(X)
+    def _learn(self, X: Any, rows: Array) -> Layout:
         with progress_bar("denoise", self.progress):
-            fit = denoised(rows, self.noise, None, self.robust, self.random_state, by_row=True)
-        self.noise_, self.reason_ = fit.noise, fit.reason
-        factors, (before, after, *_, scale) = estimate_of(fit).factors, estimate_of(fit).shrinkage
+            request = Request(arguments=False)
+            fit = denoised(X, request, self.noise, None, self.robust, self.random_state, by_row=True)
+        self.noise_, self.reason_, estimate = fit.noise, fit.reason, estimate_of(fit)
+        factors, (before, after, *_, scale) = estimate.factors, estimate.shrinkage
         B = factors.right * reciprocal(scale)[:, None] * np.sqrt(after[: fit.rank] / before.d[: fit.rank])
         self.rank_, self._centre, self._scale = fit.rank, factors.column_effect, scale
         if fit.noise == "counts":
@@ -100,21 +124,23 @@ class LowRankDenoiser(_RowTransformer):
             B = np.column_stack([along, B - np.outer(along, along @ B)])
         else:
             self._counts = None
-        self._model = Linear(np.zeros(len(scale)), B)
-        return self
+        self._model, self._screen = Linear(np.zeros(len(scale)), B), None
+        if fit.outliers is not None:
+            Z = (rows[:, estimate.layout.modelled] - self._centre) * reciprocal(scale)
+            self._screen = Screen.of(self._model, Z, len(fit.outliers))
+        return estimate.layout
 
-    def transform(self, X: Any) -> Any:
-        """The denoised rows of `X`."""
-        rows = self._rows(X, fitting=False)
-        Z = self._model.fill((rows - self._centre) * reciprocal(self._scale))
+    def _estimate(self, rows: Array) -> Array:
+        Z: Array = (rows - self._centre) * reciprocal(self._scale)
+        Z = self._model.fill(self._screen.cleaned(self._model, Z) if self._screen else Z)
         baseline, B = np.zeros((1, 1)), self._model.B
         if self._counts:
             baseline, B = np.outer(Z @ self._scale, self._counts[0]), self._counts[1]
         estimate = self._centre + self._scale * (baseline + (Z - baseline) @ B @ B.T)
         return np.maximum(estimate, 0) if self.noise_ in ("counts", "overdispersed") else estimate
 
-# %% ../../nbs/interfaces/transformers.ipynb #272b405f
-class LowRankImputer(_RowTransformer):
+# %% ../../nbs/interfaces/transformers.ipynb #f15801e1
+class LowRankImputer(RowTransformer):
     """Fill the missing cells of rows with the blend of models that `impute` tunes on the training table.
 
     Observed cells are returned untouched. A fitted imputer may hold up to 4,000 of the training rows,
@@ -124,6 +150,10 @@ class LowRankImputer(_RowTransformer):
     ----------
     bounds, random_state, n_jobs, progress
         As in `impute`.
+    missing_values : number
+        A code, such as -999, that marks a missing cell as NaN does.
+    add_indicator : bool
+        Whether to append a 0/1 column for each column that had gaps in training, which says where its gaps were.
 
     Attributes
     ----------
@@ -141,26 +171,31 @@ class LowRankImputer(_RowTransformer):
     [[5.0, 10.0, 15.0]]
     """
 
+    _only_gaps = True
+
     def __init__(
-        self, *, bounds: Any = None, random_state: Seed = 0, n_jobs: int | None = None, progress: bool = True
+        self,
+        *,
+        bounds: Any = None,
+        missing_values: Any = np.nan,
+        add_indicator: bool = False,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
     ) -> None:
         self.bounds, self.random_state, self.n_jobs, self.progress = bounds, random_state, n_jobs, progress
+        self.missing_values, self.add_indicator = missing_values, add_indicator
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from the rows of `X`. `y` is ignored."""
-        table = as_table(self._labelled(X), missing=True)
+    def _learn(self, X: Any, rows: Array) -> Layout:
+        table = as_table(X, missing=True, text=Request(only_gaps=True, arguments=False))
         self._limits, (data, units) = checked_bounds(self.bounds, table.layout), in_column_units(table)
         with progress_bar("impute", self.progress):
             tuned = blend(Comparison(data, generator(self.random_state), workers(self.n_jobs)))
         self._models, self._centre, self._scale = tuned.models, units.centre, units.unit
-        self.weights_ = tuned.weights
-        self.cv_error_ = tuned.cv_error
-        self.cv_baseline_ = tuned.cv_baseline
-        return self
+        self.weights_, self.cv_error_, self.cv_baseline_ = tuned.weights, tuned.cv_error, tuned.cv_baseline
+        return table.layout
 
-    def transform(self, X: Any) -> Any:
-        """The rows of `X` with their gaps filled."""
-        rows = self._rows(X, fitting=False)
+    def _estimate(self, rows: Array) -> Array:
         Z, missing = (rows - self._centre) * reciprocal(self._scale), np.isnan(rows)
         Z = np.sum([weight * self._models[name].fill(Z) for name, weight in self.weights_.items()], axis=0)
         fills = self._centre + self._scale * np.where(missing.all(axis=1, keepdims=True), 0, Z)

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from denoiser_nb.core.arguments import Array, Mask, flag, warn
+from denoiser_nb.core.columns import Request
 from denoiser_nb.core.spectrum import centring, gram_spectrum
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Table, as_table
 
 # %% ../../nbs/solvers/incomplete.ipynb #ab9490c9
-def incomplete_table(X: Any, counts: bool = False, text: bool = False) -> Table:
+def incomplete_table(X: Any, counts: bool = False, text: bool | Request = False) -> Table:
     """Check a table that may have missing cells."""
     table = as_table(X, missing=True, counts=counts, text=text, large=False)
     warn_of_empty_rows(table)

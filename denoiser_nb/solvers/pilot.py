@@ -45,12 +45,12 @@ def residual_variance(used: Mask, leverage: Array) -> Array:
     """The variance of each cell's residual, for unit noise."""
     return np.maximum(np.where(used, 1 - leverage, 1 + leverage), 1e-9)
 
-# %% ../../nbs/solvers/pilot.ipynb #8b5e2bf3
+# %% ../../nbs/solvers/pilot.ipynb #5f9ff6bf
 FLAG_DISTANCE = 3.5  # in robust standard deviations: Gaussian noise passes it once in 2,000 cells
 NORMAL_MAD = 0.6745  # the median absolute value of a standard normal variable
 
 
-def _robust_spread(residuals: Array, axis: int) -> Array:
+def robust_spread(residuals: Array, axis: int) -> Array:
     """The median absolute value, skipping NaN, as an estimate of a Gaussian standard deviation."""
     ordered = np.sort(np.abs(residuals), axis=axis)  # NaN goes last
     count = np.sum(~np.isnan(residuals), axis=axis, keepdims=True)
@@ -59,10 +59,10 @@ def _robust_spread(residuals: Array, axis: int) -> Array:
 
 
 def _flagged(residuals: Array, scales: Array) -> Mask:
-    spread = _robust_spread(residuals, axis=0)
+    spread = robust_spread(residuals, axis=0)
     # In a column that is mostly one value the median says nothing, and nothing is flagged.
     z = residuals * reciprocal(spread * (spread > SCALE_FLOOR * scales))
-    return np.abs(z) > FLAG_DISTANCE * np.maximum(_robust_spread(z, axis=1), 1)
+    return np.abs(z) > FLAG_DISTANCE * np.maximum(robust_spread(z, axis=1), 1)
 
 # %% ../../nbs/solvers/pilot.ipynb #b2187d10
 # All by judgement. The pilot is done when, in one round, the estimate moves by under ESTIMATE_TOL noise levels
