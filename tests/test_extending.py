@@ -8,7 +8,7 @@ import pytest
 import denoiser_nb as dn
 from denoiser_nb.core.simulation import hide, loss
 from denoiser_nb.denoising.noise_model import NoiseModel
-from denoiser_nb.imputing.candidates import Candidate
+from denoiser_nb.imputing.comparison import Candidate
 from denoiser_nb.solvers.column_scales import whitened
 
 SCALES = np.repeat([1.0, 10.0], 15)
@@ -57,6 +57,6 @@ def test_a_new_candidate_earns_its_share(monkeypatch):
     module = import_module("denoiser_nb.imputing.impute")
     monkeypatch.setattr(module, "CANDIDATES", [module.MeansCandidate, TotalsCandidate])
     x = np.random.default_rng(0).normal(size=300)
-    gappy = hide(np.column_stack([x, -x]), 0.1, seed=0)
+    gappy = hide(np.column_stack([x, np.sin(9 * x) / 10 - x]), 0.1, seed=0)  # not an exact relation
     fit = dn.impute(gappy)
     assert fit.weights["totals"] > 0.9 and loss(fit.completed[:, 0], x) < 0.01

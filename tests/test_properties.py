@@ -289,7 +289,8 @@ def test_text_columns_are_carried_through(method):
     for result in fit.mu_hat, fit.completed:
         assert result.columns.equals(frame.columns)
         pd.testing.assert_frame_equal(result[text], frame[text])
-    assert_allclose(fit.completed.drop(columns=text), method(frame.drop(columns=text)).completed)
+    alone = method(frame.drop(columns=text)).completed
+    assert_allclose(method(frame, labels="kind").completed.drop(columns=text), alone)
     polars = pl.from_pandas(frame.drop(columns="kind"))
     assert method(polars).completed.select("id", "day").equals(polars.select("id", "day"))
 

@@ -172,7 +172,8 @@ def test_what_was_not_estimated_is_identical(library, seed):
         estimate, completed, filled = map(columns_of, (fit.mu_hat, completed, fit.filled))
         assert list(estimate) == list(completed) == list(filled) == list(untouched)
         for name, given in untouched.items():
-            cells, modelled = cells_of(given), fit.roles.loc[name, "modelled"]
+            cells, (role, modelled) = cells_of(given), fit.roles.loc[name]
+            modelled = modelled and role != "category"
             assert cells_of(filled[name]) == [modelled and cell is None for cell in cells], name
             if not modelled:
                 assert_identical(estimate[name], given, name)
@@ -192,3 +193,22 @@ def test_what_was_not_estimated_is_identical(library, seed):
     assert roles.filter(regex=r"^(float|decimal|boolean|small \d+ u?int)", axis=0)["modelled"].all()
     for name, given in columns_of(table).items():
         assert cells_of(given) == cells_of(untouched[name])
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_keep_types_fills_with_values_of_each_type(library):
+    table = random_frame(library, seed=2)
+    fit, draws = dn.impute(table, keep_types=True), dn.multiple_impute(table, m=2, keep_types=True)
+    for result, completed in (fit, fit.completed), (draws, draws.draws[1]):
+        for name, given in columns_of(table).items():
+            found, cells = columns_of(completed)[name], cells_of(given)
+            assert (getattr(found, "dtype", None) or found.type) == (
+                getattr(given, "dtype", None) or given.type
+            )
+            pairs = list(zip(cells, cells_of(found), strict=True))
+            assert all(a is None or a == b for a, b in pairs), name
+            assert cells_of(columns_of(result.filled)[name]) == [
+                a is None and b is not None for a, b in pairs
+            ]
+            if name.startswith(("level", "boolean", "date", "moment", "zoned")):
+                assert all(b is not None and b in cells for _, b in pairs), name

@@ -13,7 +13,7 @@ import numpy as np
 from denoiser_nb.core.arguments import Mask, warn
 from denoiser_nb.core.frames import Frame, is_number
 from denoiser_nb.core.labels import listed, named, named_columns
-from denoiser_nb.core.roles import IDENTIFIER, YES_NO, Survey
+from denoiser_nb.core.roles import CATEGORY, IDENTIFIER, YES_NO, Survey, is_year
 
 # %% ../../nbs/core/columns.ipynb #b258d2a1
 class Request(NamedTuple):
@@ -22,6 +22,7 @@ class Request(NamedTuple):
     labels: Any = None
     columns: Any = None
     only_gaps: bool = False  # observed cells stay as they are
+    keep_types: bool = False  # categories, years and dates are filled too
     arguments: bool = True  # the caller has labels= and columns= to offer
 
     def wanted(self, frame: Frame) -> Mask:
@@ -47,16 +48,26 @@ def refuse_strays(frame: Frame, wanted: Mask) -> None:
         )
 
 # %% ../../nbs/core/columns.ipynb #69a8fd7c
-def modelled_columns(frame: Frame, found: Survey, request: Request, is_array: bool) -> Mask:
+def coded_columns(frame: Frame, found: Survey, request: Request) -> Mask:
+    """The columns that inform an imputation by way of codes: categories, years, and dates that are to be filled."""
+    wanted = request.wanted(frame) & request.only_gaps & ~frame.stored_index
+    coded, numbers = wanted & (found.roles == CATEGORY), np.cumsum(found.numbers) - 1
+    for j in np.flatnonzero(wanted & found.numbers & (found.roles == IDENTIFIER)).tolist():
+        coded[j] = request.columns is None and is_year(frame.header[j], found.values[:, numbers[j]])
+    for j in np.flatnonzero(wanted & (frame.kinds == "date") & request.keep_types).tolist():
+        coded[j] = frame.gaps(j).any()
+    coded[coded] = [not frame.gaps(j).all() for j in np.flatnonzero(coded).tolist()]
+    return coded
+
+
+def modelled_columns(frame: Frame, found: Survey, request: Request, coded: Mask, is_array: bool) -> Mask:
     wanted = request.wanted(frame)
     refuse_strays(frame, wanted)
     usable = wanted & found.numbers
     usable[found.numbers] &= ~np.isnan(np.fmin.reduce(found.values, initial=np.nan))
     if request.columns is not None:
-        if (words := wanted & ~found.numbers).any():
-            raise TypeError(
-                f"columns names {named(frame.header[words])}, which cannot be modelled: not numbers."
-            )
+        if (words := wanted & ~found.numbers & ~coded).any():
+            raise TypeError(f"columns names {named(frame.header[words])}, which this method cannot model.")
         return usable
     chosen = usable & (found.roles != IDENTIFIER)
     if is_array:
@@ -64,7 +75,7 @@ def modelled_columns(frame: Frame, found: Survey, request: Request, is_array: bo
     flags = chosen & (found.roles == YES_NO)
     if not request.only_gaps and max(2, flags.sum()) <= (chosen & ~flags).sum():
         chosen &= ~flags
-    return chosen if chosen.sum() >= 2 else usable & ~frame.stored_index
+    return chosen if (chosen | coded).sum() >= 2 else usable & ~frame.stored_index
 
 # %% ../../nbs/core/columns.ipynb #c395eb98
 def warn_of_suspects(frame: Frame, found: Survey, changed: Mask, remedy: str) -> None:
@@ -82,11 +93,11 @@ def gaps_in(frame: Frame, found: Survey) -> Any:
     counts = np.zeros(len(frame.header), dtype=int)
     counts[found.numbers] = np.isnan(found.values).sum(axis=0)
     for j in np.flatnonzero(np.isin(frame.kinds, ["text", "category", "date"])).tolist():
-        counts[j] = frame.n_missing(j)
+        counts[j] = frame.gaps(j).sum()
     return counts
 
-# %% ../../nbs/core/columns.ipynb #fb377002
-def warn_of_choice(frame: Frame, found: Survey, request: Request, modelled: Mask) -> None:
+# %% ../../nbs/core/columns.ipynb #e3085a39
+def warn_of_choice(frame: Frame, found: Survey, request: Request, modelled: Mask, coded: Mask) -> None:
     wanted, gaps, header = request.wanted(frame), gaps_in(frame, found), frame.header
     if request.columns is None:
         remedy = "To keep it as it is, " + (
@@ -103,8 +114,16 @@ def warn_of_choice(frame: Frame, found: Survey, request: Request, modelled: Mask
         )
     if (empty := wanted & (gaps == len(frame.index))).any():
         warn(f"Nothing is observed in {named(header[empty])}: an empty column is carried through.")
-    if request.arguments and (left := wanted & found.numbers & ~modelled & ~empty & (gaps > 0)).any():
+    left = wanted & ~modelled & ~empty & (gaps > 0) & request.arguments
+    if (unfilled := left & coded & (not request.keep_types)).any():
+        warn(f"The gaps stay in {named(header[unfilled])}. To fill them too, pass keep_types=True.")
+    if (unfit := left & ~coded & found.numbers).any():
         warn(
-            f"The gaps stay in {named(header[left])}, which did not look like a measurement. "
+            f"The gaps stay in {named(header[unfit])}, which did not look like a measurement. "
             "To fill them, list the columns to model in columns=."
+        )
+    if (words := left & ~coded & ~found.numbers & request.only_gaps).any():
+        warn(
+            f"The gaps stay in {named(header[words])}: identifiers and free text are never filled, and dates only "
+            "under keep_types=True. To accept that, name the column in labels=."
         )

@@ -100,6 +100,7 @@ class Estimate:
     exact: Array | None = None  # the cells that have no noise, with NaN in the others
     removed: Matrix | None = None  # each column's residual sum of squares, as a share of its own
     corner: Matrix | None = None  # the first rows and columns of the residuals, in units of their noise
+    levels: dict[int, list[Any]] | None = None  # for the gaps of categories, by the column's position
 
     @property
     def size(self) -> str:
@@ -146,7 +147,7 @@ class Fit(Result):
         The gross errors found by ``denoise(robust=True)``, worst first: row, column, value, fitted, score.
     completed : array or DataFrame
         The input with its missing cells filled in and its observed cells untouched. A column keeps its type,
-        except that integers and booleans with gaps become floats.
+        except that integers and booleans with gaps become floats, unless `keep_types` was asked for.
     filled : array or DataFrame
         Which cells of `completed` were filled in.
     roles : DataFrame
@@ -159,8 +160,11 @@ class Fit(Result):
     cv_error, cv_baseline : float
         The root mean squared error on held-out cells, in units of each column's standard deviation,
         of this fit and of the column means.
+    column_errors : DataFrame
+        From `impute`, each column's number of gaps, and its own cv_error and cv_baseline. Their measure is "rms",
+        as above, or for a category "wrong", the share of wrong levels. They are NaN where nothing was held out.
     weights : dict
-        The share of each model in the blend made by `impute`.
+        The share of each model in the blend made by `impute`, averaged over the gaps.
     tuning : DataFrame
         Every setting tried when tuning an imputation, and its score.
 
@@ -188,6 +192,7 @@ class Fit(Result):
     weights: dict[str, float] | None = None
     tuning: pd.DataFrame | None = None
     misfit: float | None = None
+    column_errors: pd.DataFrame | None = None
 
     @cached_property
     def mu_hat(self) -> Any:
@@ -195,8 +200,10 @@ class Fit(Result):
 
     @cached_property
     def completed(self) -> Any:
-        values, missing = self._estimate.completed, self._estimate.missing
-        return None if values is None or missing is None else self._estimate.layout.complete(values, missing)
+        estimate = self._estimate
+        if estimate.completed is None or estimate.missing is None:
+            return None
+        return estimate.layout.complete(estimate.completed, estimate.missing, estimate.levels)
 
     @cached_property
     def filled(self) -> Any:
@@ -254,10 +261,10 @@ class Fit(Result):
 
         Parameters
         ----------
-        kind : {"spectrum", "risk", "noise", "residuals", "missing", "tuning"}
+        kind : {"spectrum", "risk", "noise", "residuals", "missing", "tuning", "errors"}
             The singular values before and after; the risk surface of ATN; the whitened spectrum against
             the Marchenko-Pastur law; what `denoise` removed; the pattern of missing cells; an imputation's
-            tuning curves.
+            tuning curves; the held-out error of each column that `impute` filled.
         ax : matplotlib Axes, optional
         """
         from denoiser_nb.interfaces.plots import plot_fit
@@ -321,9 +328,10 @@ def with_estimate(fit: Fit, estimate: Estimate) -> Fit:
 def with_completion(fit: Fit, table: Table, values: Array | None = None) -> Fit:
     """`fit`, with the gaps of `table` filled from `values`, by default the fit's own."""
     estimate, missing = fit._estimate, np.isnan(table.values)
-    fills: Array = estimate.factors.matrix() if values is None else values
-    fills = estimate.clip(np.where(missing.all(axis=1, keepdims=True), table.mean, fills))
-    completed = table.values.copy()
-    completed[missing] = fills[missing]
+    if values is None:
+        values = estimate.clip(
+            np.where(missing.all(axis=1, keepdims=True), table.mean, estimate.factors.matrix())
+        )
+    completed = np.where(missing, values, table.values)
     layout = table.layout.holding(table.frame)
     return with_estimate(fit, replace(estimate, layout=layout, completed=completed, missing=missing))

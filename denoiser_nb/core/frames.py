@@ -67,7 +67,7 @@ class Frame(ABC):
         """A column as Python objects, with None in its gaps."""
 
     @abstractmethod
-    def n_missing(self, j: int) -> int: ...
+    def gaps(self, j: int) -> Mask: ...
 
     @abstractmethod
     def select(self, wanted: Mask) -> Any:
@@ -132,8 +132,8 @@ class ArrowFrame(Frame):
     def cells(self, j: int) -> list[Any]:
         return self.native.column(j).to_pylist()
 
-    def n_missing(self, j: int) -> int:
-        return self.native.column(j).null_count
+    def gaps(self, j: int) -> Mask:
+        return self.native.column(j).is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
 
     def select(self, wanted: Mask) -> Any:
         return self.native.select(np.flatnonzero(wanted).tolist())
@@ -206,8 +206,9 @@ class PolarsFrame(Frame):
     def cells(self, j: int) -> list[Any]:
         return self.column(j).to_list()
 
-    def n_missing(self, j: int) -> int:
-        return self.column(j).null_count()
+    def gaps(self, j: int) -> Mask:
+        column = self.column(j)
+        return (column.fill_nan(None) if column.dtype.is_float() else column).is_null().to_numpy()
 
     def select(self, wanted: Mask) -> Any:
         return type(self.native)({self.header[j]: self.column(j) for j in np.flatnonzero(wanted).tolist()})
@@ -293,8 +294,8 @@ class PandasFrame(Frame):
             None if gap else cell for cell, gap in zip(column.tolist(), column.isna().tolist(), strict=True)
         ]
 
-    def n_missing(self, j: int) -> int:
-        return int(self.column(j).isna().sum())
+    def gaps(self, j: int) -> Mask:
+        return self.column(j).isna().to_numpy(bool)
 
     def select(self, wanted: Mask) -> Any:
         return self.native.iloc[:, wanted].copy()

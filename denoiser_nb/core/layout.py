@@ -37,11 +37,15 @@ def _typed(frame: Frame, j: int, fills: Array) -> list[Any]:
     return (fills > 0.5 if kind == "boolean" else fills).tolist()
 
 
-def own_column(frame: Frame, j: int, values: Array, gaps: Mask) -> Any:
+def own_column(frame: Frame, j: int, values: Array, gaps: Mask, keep_type: bool) -> Any:
     """Column j with `values` in its `gaps`, or None if it has to become float64."""
     if not gaps.any():
         return frame.column(j)
-    if frame.kinds[j] in ("float", "decimal") or np.abs(values[~gaps]).max(initial=0) >= EXACT_BELOW:
+    if (
+        keep_type
+        or frame.kinds[j] in ("float", "decimal")
+        or np.abs(values[~gaps]).max(initial=0) >= EXACT_BELOW
+    ):
         return frame.filled(j, gaps, _typed(frame, j, values[gaps]))
     return None
 
@@ -59,6 +63,8 @@ class Layout:
     given: Any = None  # the whole frame, if floats could not rebuild its observed cells
     is_array: bool = False  # the frames only stand in for an array
     coordinates: dict[str, Any] | None = None  # of an xarray
+    coded: tuple[int, ...] = ()  # where the categories and years are that inform an imputation
+    keep_types: bool = False  # those are filled too, and every column keeps its type
 
     @property
     def is_frame(self) -> bool:
@@ -73,6 +79,11 @@ class Layout:
     def modelled(self) -> Mask:
         return np.ones(len(self.columns), dtype=bool) if self.numeric is None else self.numeric
 
+    @property
+    def used(self) -> Mask:
+        """The columns that play a part, as numbers or as codes."""
+        return self.modelled | np.isin(np.arange(len(self.names)), self.coded)
+
     def row(self, i: int) -> str:
         return f"row {self.index[i : i + 1].tolist()[0]!r}"
 
@@ -84,13 +95,13 @@ class Layout:
 
     def carried(self) -> str | None:
         """The columns that are not modelled, and their roles."""
-        pairs = zip(self.names.tolist(), self.roles or (), self.modelled, strict=False)
-        return listed([f"{name!r} ({role})" for name, role, modelled in pairs if not modelled]) or None
+        pairs = zip(self.names.tolist(), self.roles or (), self.used, strict=False)
+        return listed([f"{name!r} ({role})" for name, role, used in pairs if not used]) or None
 
     def role_table(self) -> pd.DataFrame | None:
         if self.roles is None:
             return None
-        return pd.DataFrame({"role": self.roles, "modelled": self.modelled}, self.names)
+        return pd.DataFrame({"role": self.roles, "modelled": self.used}, self.names)
 
     def of_modelled(self, values: Any) -> Any:
         """`values`, whose last axis may also cover the numeric columns that are carried, or all the columns."""
@@ -115,6 +126,10 @@ class Layout:
         wanted = np.broadcast_to(wanted, len(at))
         return {j: carried.column(i) for i, j in enumerate(at) if wanted[i]} if carried else {}
 
+    def _in_text(self, j: int) -> tuple[Any, int]:
+        """The carried columns, and where column j stands among them."""
+        return frame_of(self.text), int(np.sum(~self.modelled[:j]))
+
     def _build(self, values: Matrix, columns: dict[int, Any]) -> Any:
         if (self.is_frame or columns) and (frame := frame_of(self.text)):
             values = frame.build(values, columns, self.names)
@@ -129,17 +144,24 @@ class Layout:
         """A table of booleans with all the columns, from one with the modelled columns."""
         whole = np.zeros((len(flagged), len(self.names)), dtype=bool)
         whole[:, self.modelled] = flagged
-        index = self._carried_columns(carried.stored_index) if (carried := frame_of(self.text)) else {}
+        for j in self.coded * self.keep_types:
+            carried, i = self._in_text(j)
+            whole[:, j] = carried.gaps(i)
+        index = self._carried_columns(text.stored_index) if (text := frame_of(self.text)) else {}
         return self._build(np.delete(whole, list(index), axis=1), index)
 
-    def complete(self, values: Array, missing: Mask) -> Any:
-        """The user's table, with `values` in its `missing` cells and nothing else changed."""
+    def complete(self, values: Array, missing: Mask, levels: dict[int, list[Any]] | None = None) -> Any:
+        """The user's table, with `values` in its `missing` cells and `levels` in the gaps of coded columns."""
         own, at = {}, np.flatnonzero(self.modelled).tolist()
         if given := frame_of(self.given):
             columns = {
-                j: own_column(given, j, x, gaps) for j, x, gaps in zip(at, values.T, missing.T, strict=True)
+                j: own_column(given, j, x, gaps, self.keep_types)
+                for j, x, gaps in zip(at, values.T, missing.T, strict=True)
             }
             own = {j: column for j, column in columns.items() if column is not None}
+        for j, fills in (levels or {}).items():
+            carried, i = self._in_text(j)
+            own[j] = carried.filled(i, carried.gaps(i), fills)
         return self._build(values[:, [j not in own for j in at]], self._carried_columns() | own)
 
 

@@ -134,7 +134,7 @@ def _text_role(name: object, cells: list[Any], is_text: bool) -> tuple[str, str 
     distinct = list(dict.fromkeys(present))
     if words and {words[0], words[-1]} & ID_WORDS:
         return IDENTIFIER, None
-    repeats = 2 * len(distinct) <= len(present)
+    repeats = 2 * len(distinct) <= len(present) or len(distinct) < min(len(present), LEAST_ROWS)
     if not is_text or not present:
         return CATEGORY if len(distinct) < len(present) or len(present) < LEAST_ROWS else IDENTIFIER, None
     if all(map(ISO_DATE.fullmatch, distinct)):

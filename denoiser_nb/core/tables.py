@@ -17,6 +17,7 @@ from denoiser_nb.core.arguments import Array, Mask
 from denoiser_nb.core.arrays import array_as_frame, checked_array, coordinates_of
 from denoiser_nb.core.columns import (
     Request,
+    coded_columns,
     modelled_columns,
     refuse_strays,
     warn_of_choice,
@@ -56,10 +57,13 @@ def _chosen_columns(frame: Frame, is_array: bool, request: Request) -> tuple[Arr
             f"{named(frame.header[words][:1])} is not numeric. Name it in labels=, or pass a frame."
         )
     found = survey(frame)
-    modelled = modelled_columns(frame, found, request, is_array)
-    if modelled.sum() > 1:
-        warn_of_choice(frame, found, request, modelled)
-    return _of(found.values, modelled[found.numbers]), layout_of(frame, modelled, roles=tuple(found.roles))
+    coded = coded_columns(frame, found, request)
+    modelled = modelled_columns(frame, found, request, coded, is_array)
+    if (modelled | coded).sum() > 1:
+        warn_of_choice(frame, found, request, modelled, coded)
+    layout = layout_of(frame, modelled, roles=tuple(found.roles), keep_types=request.keep_types)
+    coded_at = tuple(np.flatnonzero(coded & ~modelled).tolist())
+    return _of(found.values, modelled[found.numbers]), replace(layout, coded=coded_at)
 
 # %% ../../nbs/core/tables.ipynb #5d0ce70b
 def opened(X: Any, request: Request | None = None, warns: bool = True) -> tuple[Matrix, Layout, Frame | None]:
@@ -159,7 +163,7 @@ def _check_cells(table: Table, missing: bool, counts: bool) -> None:
         raise ValueError(
             f"{where} is beyond 1e300, where sums overflow. Rescale X, or make the cell missing."
         )
-    if 0 < np.maximum(-table.low, table.high).max() < 1e-300:
+    if 0 < np.maximum(-table.low, table.high).max(initial=0) < 1e-300:
         raise ValueError("Every value in X is below 1e-300, where floats lose their digits. Rescale X.")
     if counts and (negative := table.low < 0).any():
         where = _first(table, negative, lambda cells: cells < 0)
@@ -192,7 +196,7 @@ def as_table(
             else "If it fits, pass X.compute()."
         )
         raise TypeError(f"This method needs a dense table in memory, not a sparse or Dask array. {remedy}")
-    if min(values.shape) < 2:
+    if min(values.shape[0], values.shape[1] + len(layout.coded)) < 2:
         (n, p), carried = values.shape, f" Not modelled: {layout.carried()}." * bool(layout.carried())
         raise ValueError(
             f"X is too small: it needs at least 2 rows and 2 numeric columns, and is {n} x {p}.{carried}"

@@ -68,7 +68,8 @@ def denoised(
     counts = noise in [kind.name for kind in COUNT_MODELS]
     given = table = as_table(X, missing=True, counts=counts, text=request, large=not robust)
     scales = None if sigma is None else checked_scales(sigma, given)
-    warn_of_empty_rows(given)
+    if not given.complete:
+        warn_of_empty_rows(np.isnan(given.values), given.layout)
     if robust:
         with part(0.5):
             errors, scores = gross_errors(given, counts or (noise == "auto" and may_be_counts(given)))

@@ -6,90 +6,27 @@
 __all__ = []
 
 # %% ../../nbs/imputing/candidates.ipynb #b5278221
-import weakref
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
-from denoiser_nb.core.arguments import Array, Mask
+from denoiser_nb.core.arguments import Array
 from denoiser_nb.core.spectrum import leading_components
 from denoiser_nb.imputation import HARDEST_GAMMA, SEARCH_GAMMAS
+from denoiser_nb.imputing.comparison import Candidate, Comparison, RowModel
 from denoiser_nb.imputing.conditional_means import Gaussian, Linear, Local, Warped
 from denoiser_nb.solvers.fixed_point import solve
-from denoiser_nb.solvers.folds import Folds, rms
 from denoiser_nb.solvers.incomplete import Incomplete
 from denoiser_nb.solvers.search import MARGIN, search
 from denoiser_nb.solvers.selection import COLD_STEPS, SEARCH_TOL, cv_scorer
 from denoiser_nb.sure import ATN
-
-# %% ../../nbs/imputing/candidates.ipynb #d17c83ad
-class RowModel(Protocol):
-    def fill(self, Z: Array) -> Array:
-        """The rows of `Z` with their gaps filled, each from its own observed cells."""
-
-
-Kind = TypeVar("Kind", bound="Candidate")
-
-
-class Comparison:
-    """A standardised table, and the one set of held-out cells on which every candidate is scored."""
-
-    def __init__(self, data: Incomplete, rng: np.random.Generator, n_jobs: int | None = None) -> None:
-        self.data, self.rng, self.folds = data, rng, Folds(data, rng, n_jobs)
-        self._candidates: dict[type, Any] = {}
-
-    def candidate(self, kind: type[Kind]) -> Kind:
-        """The one candidate of this kind, so that another can build on its tuning."""
-        if kind not in self._candidates:
-            self._candidates[kind] = kind(self)
-        return self._candidates[kind]
-
-    def errors(self, models: Sequence[RowModel]) -> Array:
-        """The held-out errors of one model for each fold. Only the rows that hold such cells are filled."""
-
-        def fills(fold: Incomplete, held: Mask, model: RowModel) -> Array:
-            Z, rows = fold.Z.copy(), held.any(axis=1)
-            Z[rows] = model.fill(Z[rows])
-            return Z[fold.missing]
-
-        return self.folds.errors(self.folds.map(fills, self.folds.held, models))
-
-# %% ../../nbs/imputing/candidates.ipynb #9dbc571b
-class Candidate(ABC):
-    """One way to fill the gaps of one table."""
-
-    name: ClassVar[str]  # as in fit.weights
-
-    def __init__(self, comparison: Comparison) -> None:
-        # A weak reference: a cycle would keep the folds' copies of the table alive after the call.
-        self.comparison: Comparison = weakref.proxy(comparison)
-        self.data, self.folds = comparison.data, comparison.folds
-
-    def applies(self) -> bool:
-        """Whether the candidate suits this table."""
-        return True
-
-    @abstractmethod
-    def errors(self) -> Array:
-        """The errors on the held-out cells."""
-
-    @abstractmethod
-    def fit(self) -> RowModel:
-        """The model of all the observed cells. A stored transformer holds it."""
-
-    def fill(self, model: RowModel) -> Array:
-        """The values for the table's own gaps."""
-        return model.fill(self.data.Z)[self.data.missing]
 
 # %% ../../nbs/imputing/candidates.ipynb #67b0fc5b
 class MeansCandidate(Candidate):
     name = "column means"
 
     def errors(self) -> Array:
-        return self.folds.baseline()
+        return self.comparison.errors_of(self.folds.map(Incomplete.means))
 
     def fit(self) -> Linear:
         p = self.data.Z.shape[1]
@@ -112,8 +49,7 @@ class LowRankCandidate(Candidate):
         return self.best.errors is not None and not self.solution.ran_away
 
     def errors(self) -> Array:
-        assert self.best.errors is not None
-        return self.best.errors
+        return self.comparison.errors_of(self.best.fills)
 
     def fit(self) -> Linear:
         Z, mean, _ = self.data.normalised(self.solution.fills)
@@ -127,6 +63,7 @@ class LowRankCandidate(Candidate):
 # All by judgement.
 RIDGES = 0.6 * 0.4 ** np.arange(12)
 RIDGE_UPTURN = 1.03  # an error this many times the least so far has turned upwards
+PATH_STEPS = 5  # at each ridge on the way down, since the next goes on from there
 FEW_COLUMNS, MOST_COLUMNS = 60, 400  # between these, a table needs at least half as many rows as columns
 EM_WORK, EM_STEPS = 4e8, (2, 15)  # the multiplications allowed for one fit, and the range of its steps
 
@@ -149,15 +86,15 @@ class GaussianCandidate(Candidate):
         models, path = self.folds.map(lambda fold: Gaussian.start(fold.Z.shape[1])), []
         for ridge in RIDGES.tolist():
             models = self.folds.map(
-                lambda fold, last, ridge=ridge: last.fit(fold.Z, ridge, self.steps), models
+                lambda fold, last, ridge=ridge: last.fit(fold.Z, ridge, min(self.steps, PATH_STEPS)), models
             )
             path.append((ridge, models, self.comparison.errors(models)))
-            *earlier, latest = (rms(errors) for _, _, errors in path)
+            *earlier, latest = (np.abs(errors).mean() for _, _, errors in path)
             if earlier and (
                 latest > RIDGE_UPTURN * min(earlier) or abs(latest - earlier[-1]) <= MARGIN * latest
             ):
                 break
-        return min(path, key=lambda stage: rms(stage[2]))
+        return min(path, key=lambda stage: np.abs(stage[2]).mean())
 
     @cached_property
     def model(self) -> Gaussian:
@@ -171,10 +108,8 @@ class GaussianCandidate(Candidate):
         return self.model
 
 # %% ../../nbs/imputing/candidates.ipynb #edc61d58
-WARPED_ROWS, LOCAL_ROWS = (
-    30,
-    50,
-)  # by judgement: the fewest rows from which to learn a warp, or neighbourhoods
+# By judgement: the fewest rows from which to learn a warp, or neighbourhoods.
+WARPED_ROWS, LOCAL_ROWS = 30, 50
 
 
 class WarpedCandidate(Candidate):
@@ -188,14 +123,18 @@ class WarpedCandidate(Candidate):
         return Warped.of(start, data.Z, gaussian.tuned[0], gaussian.steps)
 
     @cached_property
-    def _by_fold(self) -> list[Warped]:
+    def by_fold(self) -> list[Warped]:
         return self.folds.map(self._warped, self.comparison.candidate(GaussianCandidate).tuned[1])
 
     def errors(self) -> Array:
-        return self.comparison.errors(self._by_fold)
+        return self.comparison.errors(self.by_fold)
+
+    @cached_property
+    def model(self) -> Warped:
+        return self._warped(self.data, self.by_fold[0].model)
 
     def fit(self) -> Warped:
-        return self._warped(self.data, self._by_fold[0].model)
+        return self.model
 
 
 class LocalCandidate(Candidate):

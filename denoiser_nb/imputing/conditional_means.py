@@ -25,7 +25,8 @@ def stacks(missing: Mask, cells_per_gap: int = 0) -> Iterator[tuple[Any, Any]]:
     for m in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == m)
         size = max(1, STACK_CELLS // (m * max(m, cells_per_gap)))
-        for rows in np.split(alike, range(size, len(alike), size)):
+        for start in range(0, len(alike), size):
+            rows = alike[start : start + size]
             yield rows[:, None], np.nonzero(missing[rows])[1].reshape(len(rows), m)
 
 # %% ../../nbs/imputing/14_conditional_means.ipynb #e2707501
@@ -50,12 +51,13 @@ class Gaussian(NamedTuple):
     def start(cls, p: int) -> Self:
         return cls(np.zeros(p), np.eye(p))
 
-    def expect(self, Z: Array) -> Expectation:
+    def expect(self, Z: Array, groups: list[Any] | None = None) -> Expectation:
+        """The E step. `groups` are the `stacks` of `Z`, if the caller has them."""
         tick()
         missing, p = np.isnan(Z), len(self.mean)
         P, R = np.linalg.inv(self.covariance), np.where(missing, 0, Z - self.mean)
         RP, fill_covariance, variances = R @ P, np.zeros(p * p), np.zeros(Z.shape)
-        for rows, gaps in stacks(missing):
+        for rows, gaps in groups or stacks(missing):
             pairs = gaps[:, :, None] * p + gaps[:, None, :]
             covariances = np.linalg.inv(P.ravel()[pairs])
             R[rows, gaps] = -(covariances @ RP[rows, gaps][..., None])[..., 0]
@@ -70,9 +72,9 @@ class Gaussian(NamedTuple):
 
     def fit(self, Z: Array, ridge: float, steps: int = 10) -> "Gaussian":
         """The model after at most `steps` rounds of EM from this one."""
-        model, p = self, Z.shape[1]
+        model, p, groups = self, Z.shape[1], list(stacks(np.isnan(Z)))
         for _ in range(steps):
-            filled, _, fill_covariance, distances = model.expect(Z)
+            filled, _, fill_covariance, distances = model.expect(Z, groups)
             weights = (STUDENT_DF + np.sum(~np.isnan(Z), axis=1)) / (STUDENT_DF + distances)
             mean = weights @ filled / weights.sum()
             filled = (filled - mean) * np.sqrt(weights)[:, None]

@@ -182,6 +182,24 @@ def _missing(fit: Fit, ax: Axes) -> None:
     )
 
 
+MOST_BARS = 30
+
+
+def _errors(fit: Fit, ax: Axes) -> None:
+    if fit.column_errors is None:
+        raise ValueError("Only a fit made by impute has an error for each column.")
+    scored = fit.column_errors.dropna().sort_values("cv_error", kind="stable")
+    shown = scored[-MOST_BARS:]
+    ax.barh(range(len(shown)), shown["cv_error"], color=BLUE, label="this fit")
+    ax.plot(shown["cv_baseline"], range(len(shown)), "|", color=ORANGE, ms=12, mew=2, label="column mean")
+    names = [shorten(name, 24) + " *" * (measure == "wrong") for name, measure in shown["measure"].items()]
+    ax.set_yticks(range(len(shown)), names, fontsize=9 if len(shown) < 18 else 7, parse_math=False)
+    wrong = " (* share of wrong levels)" * bool((shown["measure"] == "wrong").any())
+    ax.set_xlabel(f"held-out error, in standard deviations{wrong}")
+    ax.set_title(f"the worst {MOST_BARS} of {len(scored)} columns" * (len(scored) > MOST_BARS), loc="left")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
+
+
 def _tuning(fit: Fit, ax: Axes) -> None:
     if fit.tuning is None:
         raise ValueError("This fit has no tuning curve: only a tuned imputation does. Try plot('risk').")
@@ -214,6 +232,7 @@ def plot_fit(fit: Fit, kind: str, ax: Axes | None) -> Axes:
         "residuals": _residuals,
         "missing": _missing,
         "tuning": _tuning,
+        "errors": _errors,
     }
     view, drawn = views[option("kind", kind, *views)], axes_or_new(ax)
     try:

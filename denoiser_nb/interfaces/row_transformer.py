@@ -17,28 +17,41 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from denoiser_nb.core.arguments import Array, Mask, flag, number, warn
 from denoiser_nb.core.arrays import EXACT_BELOW, array_as_frame, checked_array, refuse_unconverted
 from denoiser_nb.core.columns import refuse_strays
-from denoiser_nb.core.frames import NUMBERS, Frame, frame_of
+from denoiser_nb.core.frames import NUMBERS, Frame, PandasFrame, frame_of
 from denoiser_nb.core.labels import named, positions
 from denoiser_nb.core.layout import Layout, own_column
 from denoiser_nb.core.storage import is_chunked
 
-# %% ../../nbs/interfaces/row_transformer.ipynb #f13a2ca0
-def _checked_frame(X: Any) -> Frame | None:
-    """`X` if it is a frame, provided that it holds only numbers. Plain arrays are left to scikit-learn."""
+# %% ../../nbs/interfaces/row_transformer.ipynb #326287b0
+def _checked_frame(X: Any, takes_text: bool) -> Frame | None:
+    """`X` as a frame, provided that we can use its columns. Plain arrays are left to scikit-learn."""
     if (frame := frame_of(X)) is None:
         if is_chunked(X):
             raise TypeError("A transformer needs its rows in memory. If they fit, pass X.compute().")
-        if not np.ma.isMaskedArray(X):
-            refuse_unconverted(X)
+        refuse_unconverted(X)
+        if not (np.ma.isMaskedArray(X) or (takes_text and getattr(X, "dtype", None) == np.dtype(object))):
             return None
         frame = array_as_frame(checked_array(X))
     refuse_strays(frame, np.ones(len(frame.header), dtype=bool))
-    if (words := ~np.isin(frame.kinds, NUMBERS)).any():
+    if (refused := ~np.isin(frame.kinds, [*NUMBERS, *["text", "category"] * takes_text])).any():
+        remedy = (
+            "LowRankImputer(keep_types=True) takes categories; or route"
+            if frame.kinds[refused][0] != "date"
+            else "Route"
+        )
         raise TypeError(
-            f"{named(frame.header[words][:1])} is not numeric. "
-            "Route text and dates past this step with a ColumnTransformer."
+            f"{named(frame.header[refused][:1])} is not numeric. {remedy} it past this step with a ColumnTransformer."
         )
     return frame
+
+
+def _in_pandas(frame: Frame, rows: Array) -> pd.DataFrame:
+    """The `rows` with their labels, and with the cells of `frame` where floats cannot stand for them."""
+    labelled = pd.DataFrame(rows, columns=frame.header)
+    for j in np.flatnonzero(_long_integers(frame, rows) | ~np.isin(frame.kinds, NUMBERS)).tolist():
+        cells = pd.Series(frame.cells(j), dtype=object).mask(np.isnan(rows[:, j]))
+        labelled.isetitem(j, cells.astype("category") if frame.kinds[j] == "category" else cells)
+    return labelled
 
 
 def _median(seen: Array) -> float:
@@ -53,7 +66,7 @@ def _is_float32(frame: Frame, j: int) -> bool:
 def _long_integers(frame: Frame, rows: Array) -> Mask:
     return (frame.kinds == "integer") & (np.abs(rows) >= EXACT_BELOW).any(axis=0)
 
-# %% ../../nbs/interfaces/row_transformer.ipynb #ccc404ae
+# %% ../../nbs/interfaces/row_transformer.ipynb #759a225f
 class RowTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Subclasses give `_learn` and `_estimate`."""
 
@@ -61,6 +74,7 @@ class RowTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     # Defaults, for a transformer that was stored before these existed.
     missing_values: Any = np.nan
     add_indicator: bool = False
+    keep_types: bool = False
     _header: pd.Index | None = None
     _modelled: Any = slice(None)
     _blank: Any = False  # the columns that were empty in training
@@ -70,27 +84,30 @@ class RowTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _learn(self, X: Any, rows: Array) -> Layout:
         raise NotImplementedError
 
-    def _estimate(self, rows: Array) -> Array:
+    def _estimate(self, rows: Array, frame: Frame) -> tuple[Array, dict[int, list[Any]]]:
+        """The estimate of the modelled `rows`, and levels for the gaps of other columns of `frame`."""
         raise NotImplementedError
 
     def _opened(self, X: Any, fitting: bool) -> tuple[Frame, Array]:
-        """`X` as a frame, and its numbers with NaN in the gaps."""
+        """`X` as a frame, and its numbers with NaN in the gaps. Text stands as 0."""
         if not fitting and isinstance(X, pd.DataFrame) and self._header is not None:
             order = positions(self._header, X.columns)
             X = X if order is None or len(order) != X.shape[1] else X.iloc[:, order]
         least = 2 if fitting else 1
         rules = {"ensure_all_finite": "allow-nan", "ensure_min_samples": least, "ensure_min_features": least}
-        if frame := _checked_frame(X):
-            numbers = pd.DataFrame(
-                frame.numbers(np.ones(len(frame.header), dtype=bool)), columns=frame.header
-            )
-            rows = validate_data(self, numbers, reset=fitting, **rules)
+        if frame := _checked_frame(X, flag("keep_types", self.keep_types)):
+            rows, numbers = np.zeros((len(frame.index), len(frame.header))), np.isin(frame.kinds, NUMBERS)
+            rows[:, numbers] = frame.numbers(numbers)
+            for j in np.flatnonzero(~numbers).tolist():
+                rows[frame.gaps(j), j] = np.nan
+            validate_data(self, pd.DataFrame(rows, columns=frame.header, copy=False), reset=fitting, **rules)
         else:
             frame = array_as_frame(rows := validate_data(self, X, reset=fitting, **rules))
         if not pd.isna(self.missing_values):
             code = number("missing_values", self.missing_values)
             single = [_is_float32(frame, j) for j in range(rows.shape[1])]
-            rows = np.where(rows == np.where(single, np.float32(code), code), np.nan, rows)
+            coded = (rows == np.where(single, np.float32(code), code)) & np.isin(frame.kinds, NUMBERS)
+            rows = np.where(coded, np.nan, rows)
         return frame, np.asarray(rows, dtype=float)
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -119,12 +136,8 @@ class RowTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 f"Nothing is observed in {named(frame.header[blank])}: an empty column's gaps are filled with 0."
             )
         self._blank, rows = blank, np.where(blank, 0, rows)
-        labelled = pd.DataFrame(rows, columns=frame.header, copy=False)
-        for j in np.flatnonzero(
-            _long_integers(frame, rows)
-        ).tolist():  # as floats they would pass for measurements
-            labelled.isetitem(j, pd.Series(frame.cells(j), dtype=object).mask(np.isnan(rows[:, j])))
-        self._modelled = self._learn(labelled if frame_of(X) else rows, rows).modelled
+        plain = frame_of(X) is None and np.isin(frame.kinds, NUMBERS).all()
+        self._modelled = self._learn(rows if plain else _in_pandas(frame, rows), rows).modelled
         seen = (column[~np.isnan(column)] for column in rows.T)
         self._typical = np.array(
             [x.mean() if m else _median(x) for x, m in zip(seen, self._modelled, strict=True)]
@@ -136,34 +149,48 @@ class RowTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         frame, rows = self._opened(X, fitting=False)
         missing, estimated, values = np.isnan(rows), np.zeros(rows.shape[1], dtype=bool), rows.copy()
         estimated[self._modelled] = True
-        values[:, estimated] = self._estimate(np.where(self._blank, 0, rows)[:, estimated])
+        known = np.where(self._blank, 0, rows)
+        values[:, estimated], levels = self._estimate(
+            known[:, estimated], PandasFrame(_in_pandas(frame, known))
+        )
         estimated &= np.logical_not(self._blank)
         if self._typical is not None:
-            values = np.where(estimated, values, np.where(missing, self._typical, rows))
-            if not self._only_gaps:
-                empty = missing[:, estimated].all(axis=1, keepdims=True)
-                values = np.where(empty & estimated, self._typical, values)
-        return self._output(frame, values, missing, kept=~estimated | self._only_gaps)
+            empty = missing[:, estimated].all(axis=1, keepdims=True) & (not self._only_gaps)
+            values = np.where(
+                np.where(estimated, empty, missing), self._typical, np.where(estimated, values, rows)
+            )
+        words = {}
+        for j in range(rows.shape[1]):
+            if frame.kinds[j] not in NUMBERS or (j in levels and isinstance(levels[j][0], str)):
+                words[j] = frame.filled(j, missing[:, j], levels[j]) if j in levels else frame.column(j)
+            elif j in levels:
+                values[missing[:, j], j] = levels[j]
+        return self._output(frame, values, missing, ~estimated | self._only_gaps, words)
 
-    def _output(self, frame: Frame, values: Array, missing: Mask, kept: Mask) -> Any:
-        """An array, or if set_output asks for the input's own kind of frame, one with its types."""
+    def _output(self, frame: Frame, values: Array, missing: Mask, kept: Mask, words: dict[int, Any]) -> Any:
+        """An array, or if set_output asks for the input's kind of frame, one whose `kept` columns keep their types."""
         single = all(_is_float32(frame, j) for j in np.flatnonzero(~kept | (frame.kinds == "float")).tolist())
         exact = (np.abs(values[:, frame.kinds != "float"]) < 2**24).all() and "float" in frame.kinds
-        numbers = values.astype(np.float32) if single and exact else values
-        table = np.hstack([numbers, missing[:, self._gappy]])
+        table = np.hstack(
+            [values.astype(np.float32) if single and exact else values, missing[:, self._gappy]]
+        )
         wanted = getattr(self, "_sklearn_output_config", {}).get(
             "transform", get_config()["transform_output"]
         )
-        if wanted != frame.library and not _long_integers(frame, values).any():
+        if wanted != frame.library and not (words or _long_integers(frame, values).any()):
             return table
-        own = {j: own_column(frame, j, values[:, j], missing[:, j]) for j in np.flatnonzero(kept).tolist()}
+        own = {
+            j: words[j] if j in words else own_column(frame, j, values[:, j], missing[:, j], self.keep_types)
+            for j in np.flatnonzero(kept).tolist()
+        }
         own = {j: column for j, column in own.items() if column is not None}
         built = frame.build(np.delete(table, list(own), axis=1), own, pd.Index(self.get_feature_names_out()))
-        if wanted == frame.library:
-            return built
-        exactly = frame_of(built)
-        assert exactly is not None
-        return np.array([exactly.cells(j) for j in range(table.shape[1])], dtype=object).T
+        cells = type(frame)(built).cells
+        return (
+            built
+            if wanted == frame.library
+            else np.array(list(map(cells, range(table.shape[1]))), dtype=object).T
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """The names of the input's columns, and then those of the indicators."""

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from denoiser_nb.core.arguments import Array, Seed, generator
 from denoiser_nb.core.columns import Request
 from denoiser_nb.core.fit import estimate_of
+from denoiser_nb.core.frames import Frame
 from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.progress import progress_bar
 from denoiser_nb.core.running import workers
@@ -21,11 +22,16 @@ from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import as_table
 from denoiser_nb.denoising.denoise import denoised
 from denoiser_nb.denoising.outliers import FALSE_DISCOVERY_RATE
-from denoiser_nb.imputing.candidates import Comparison
+from denoiser_nb.imputing.blend import blend, report
+from denoiser_nb.imputing.comparison import Comparison, Finish
 from denoiser_nb.imputing.conditional_means import Linear
-from denoiser_nb.imputing.impute import blend, checked_bounds
+from denoiser_nb.imputing.encoding import decoded, encoded, mixed
+from denoiser_nb.imputing.impute import CANDIDATES
+from denoiser_nb.imputing.relations import Relations
+from denoiser_nb.imputing.support import unsupported_shares
+from denoiser_nb.imputing.valid import Valid
 from denoiser_nb.interfaces.row_transformer import RowTransformer
-from denoiser_nb.solvers.incomplete import in_column_units
+from denoiser_nb.solvers.incomplete import Incomplete
 from denoiser_nb.solvers.pilot import robust_spread
 
 # %% ../../nbs/interfaces/transformers.ipynb #1a0d5a49
@@ -130,26 +136,29 @@ class LowRankDenoiser(RowTransformer):
             self._screen = Screen.of(self._model, Z, len(fit.outliers))
         return estimate.layout
 
-    def _estimate(self, rows: Array) -> Array:
+    def _estimate(self, rows: Array, frame: Frame) -> tuple[Array, dict[int, list[Any]]]:
         Z: Array = (rows - self._centre) * reciprocal(self._scale)
         Z = self._model.fill(self._screen.cleaned(self._model, Z) if self._screen else Z)
         baseline, B = np.zeros((1, 1)), self._model.B
         if self._counts:
             baseline, B = np.outer(Z @ self._scale, self._counts[0]), self._counts[1]
         estimate = self._centre + self._scale * (baseline + (Z - baseline) @ B @ B.T)
-        return np.maximum(estimate, 0) if self.noise_ in ("counts", "overdispersed") else estimate
+        return np.maximum(estimate, 0) if self.noise_ in ("counts", "overdispersed") else estimate, {}
 
-# %% ../../nbs/interfaces/transformers.ipynb #f15801e1
+# %% ../../nbs/interfaces/transformers.ipynb #65e05015
 class LowRankImputer(RowTransformer):
     """Fill the missing cells of rows with the blend of models that `impute` tunes on the training table.
 
     Observed cells are returned untouched. A fitted imputer may hold up to 4,000 of the training rows,
-    as neighbours; bear that in mind before sharing a pickle of one.
+    as neighbours, and trees whose leaves are training values; bear that in mind before sharing a pickle of one.
 
     Parameters
     ----------
     bounds, random_state, n_jobs, progress
         As in `impute`.
+    keep_types : bool
+        As in `impute`. With it, a frame may have categories, which inform the fills and are filled. Use
+        `set_output` to get a frame back; an array that holds text is of objects.
     missing_values : number
         A code, such as -999, that marks a missing cell as NaN does.
     add_indicator : bool
@@ -161,6 +170,8 @@ class LowRankImputer(RowTransformer):
         The share of each model in the blend.
     cv_error_, cv_baseline_ : float
         The cross-validated error of the blend and of the column means, in standard deviations.
+    column_errors_ : DataFrame
+        The same for each column, as in `Fit.column_errors`.
     n_features_in_, feature_names_in_
         As throughout scikit-learn.
 
@@ -177,6 +188,7 @@ class LowRankImputer(RowTransformer):
         self,
         *,
         bounds: Any = None,
+        keep_types: bool = False,
         missing_values: Any = np.nan,
         add_indicator: bool = False,
         random_state: Seed = 0,
@@ -184,19 +196,38 @@ class LowRankImputer(RowTransformer):
         progress: bool = True,
     ) -> None:
         self.bounds, self.random_state, self.n_jobs, self.progress = bounds, random_state, n_jobs, progress
-        self.missing_values, self.add_indicator = missing_values, add_indicator
+        self.keep_types, self.missing_values, self.add_indicator = keep_types, missing_values, add_indicator
 
     def _learn(self, X: Any, rows: Array) -> Layout:
-        table = as_table(X, missing=True, text=Request(only_gaps=True, arguments=False))
-        self._limits, (data, units) = checked_bounds(self.bounds, table.layout), in_column_units(table)
+        request = Request(only_gaps=True, keep_types=self.keep_types, arguments=False)
+        table = as_table(X, missing=True, text=request)
+        self._valid, whole = Valid.of(table, self.bounds, lifelike=self.keep_types), mixed(table)
+        unsupported, rng = unsupported_shares(whole, warns_of_rows=False), generator(self.random_state)
         with progress_bar("impute", self.progress):
-            tuned = blend(Comparison(data, generator(self.random_state), workers(self.n_jobs)))
-        self._models, self._centre, self._scale = tuned.models, units.centre, units.unit
-        self.weights_, self.cv_error_, self.cv_baseline_ = tuned.weights, tuned.cv_error, tuned.cv_baseline
+            comparison = Comparison(whole, rng, workers(self.n_jobs), every_column=True)
+            tuned = blend(comparison, CANDIDATES)
+        self._models, self._shares, self.weights_ = tuned.models, tuned.shares, tuned.weights
+        self._centre, self._scale, _ = whole.units
+        self._codings, self._finish = whole.codings, comparison.finish
+        self.column_errors_, self.cv_error_, self.cv_baseline_ = report(comparison, tuned.errors, unsupported)
         return table.layout
 
-    def _estimate(self, rows: Array) -> Array:
-        Z, missing = (rows - self._centre) * reciprocal(self._scale), np.isnan(rows)
-        Z = np.sum([weight * self._models[name].fill(Z) for name, weight in self.weights_.items()], axis=0)
-        fills = self._centre + self._scale * np.where(missing.all(axis=1, keepdims=True), 0, Z)
-        return np.where(missing, fills if self._limits is None else np.clip(fills, *self._limits), rows)
+    def _estimate(self, rows: Array, frame: Frame) -> tuple[Array, dict[int, list[Any]]]:
+        Z = (encoded(rows, frame, self._codings) - self._centre) * reciprocal(self._scale)
+        data, blended = Incomplete(np.ascontiguousarray(Z)), np.zeros(Z.shape)
+        for name, shares in self._shares.items():
+            blended += shares * data.filled(
+                self._finish.apply(data, self._models[name].fill(Z)[data.missing])
+            )
+        values = self._centre + self._scale * np.where(data.missing.all(axis=1, keepdims=True), 0, blended)
+        fills = self._valid.nearest(values[:, : rows.shape[1]])
+        return np.where(np.isnan(rows), fills, rows), decoded(values, frame, self._codings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_limits" in state:  # stored by 0.1.0, which had one weight for all the columns, and only numbers
+            p, state = len(state["_centre"]), dict(state)
+            lower, upper = state.pop("_limits") or (np.full(p, -np.inf), np.full(p, np.inf))
+            state["_valid"] = Valid(lower, upper, np.zeros(p, dtype=bool), np.zeros(p, dtype=bool))
+            state["_finish"] = Finish(np.full(p, np.inf), Relations(np.empty((0, p + 1)), np.empty(0)))
+            state["_shares"], state["_codings"] = state["weights_"], []
+        super().__setstate__(state)

@@ -51,11 +51,18 @@ SCORE_NOISE = 0.3
 class Folds:
     """Copies of a table with some observed cells hidden."""
 
-    def __init__(self, data: Incomplete, rng: np.random.Generator, n_jobs: int | None = None) -> None:
-        self.held = holdouts(~data.missing, rng)
+    def __init__(
+        self,
+        data: Incomplete,
+        rng: np.random.Generator,
+        n_jobs: int | None = None,
+        held: list[Mask] | None = None,
+        weight: Array | None = None,
+    ) -> None:
+        self.held = holdouts(~data.missing, rng) if held is None else held
         self.tables = [replace(data, Z=np.where(held, np.nan, data.Z)) for held in self.held]
         self.tolerance = MARGIN + SCORE_NOISE / np.sqrt(np.sum(~data.missing))
-        weight = reciprocal(np.nanstd(data.Z, axis=0))
+        weight = reciprocal(np.nanstd(data.Z, axis=0)) if weight is None else weight
         self._truth = [(data.Z[held], weight[np.nonzero(held)[1]]) for held in self.held]
         self._n_jobs = n_jobs if data.Z.size > THREADS_FROM else None
 
@@ -70,6 +77,10 @@ class Folds:
         parts = zip(self.tables, self.held, fills, self._truth, strict=True)
         errors = [(x[held.ravel()[fold.gaps]] - truth) * weight for fold, held, x, (truth, weight) in parts]
         return np.concatenate([np.empty(0), *errors])
+
+    def columns(self) -> Any:
+        """The column of each of those errors."""
+        return np.concatenate([np.empty(0, dtype=int), *(np.nonzero(held)[1] for held in self.held)])
 
     def mean_fills(self, fills: list[Array] | None) -> Array | None:
         """The folds' mean fills for the cells that are really missing: a start for the final fit."""

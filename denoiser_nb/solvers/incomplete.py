@@ -13,23 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from denoiser_nb.core.arguments import Array, Mask, flag, warn
-from denoiser_nb.core.columns import Request
+from denoiser_nb.core.layout import Layout
 from denoiser_nb.core.spectrum import centring, gram_spectrum
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.core.tables import Table, as_table
 
 # %% ../../nbs/solvers/incomplete.ipynb #ab9490c9
-def incomplete_table(X: Any, counts: bool = False, text: bool | Request = False) -> Table:
+def incomplete_table(X: Any, counts: bool = False) -> Table:
     """Check a table that may have missing cells."""
-    table = as_table(X, missing=True, counts=counts, text=text, large=False)
-    warn_of_empty_rows(table)
+    table = as_table(X, missing=True, counts=counts, large=False)
+    warn_of_empty_rows(np.isnan(table.values), table.layout)
     return table
 
 
-def warn_of_empty_rows(table: Table) -> None:
-    if not table.complete and len(empty := np.flatnonzero(np.isnan(table.values).all(axis=1))):
+def warn_of_empty_rows(missing: Mask, layout: Layout) -> None:
+    if len(empty := np.flatnonzero(missing.all(axis=1))):
         others = f" and {len(empty) - 1} more" if len(empty) > 1 else ""
-        where = table.layout.row(empty[0]) + others
+        where = layout.row(empty[0]) + others
         warn(f"Nothing is observed in {where}. An empty row gets the column means; consider dropping it.")
 
 # %% ../../nbs/solvers/incomplete.ipynb #5d698265

@@ -111,7 +111,8 @@ def search(
         trials = [score(lam, gamma, None) for gamma in gammas.tolist()]
         best, rows = min(trials, key=lambda trial: trial.score), [(t.lam, t.gamma, t.score) for t in trials]
     else:
-        walk = Search(score, data.singular_values(data.means())[: len(data.Z) - data.center])
+        d = data.singular_values(data.means())[: len(data.Z) - data.center]
+        walk = Search(score, d[d >= SMALLEST_LAM * d[0]])  # an exact dependence is no component to admit
         best = walk.run(gammas, tolerance)
         rows = list(walk.tried.values())
     return best, pd.DataFrame(rows, columns=["lam", "gamma", "score"]).sort_values(
