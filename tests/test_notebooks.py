@@ -1,14 +1,17 @@
 """The notebooks run, are clean, and are what the package was exported from."""
 
 import json
+import multiprocessing
 import os
 import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
+from nbdev.test import test_nb as run_notebook
 
 from denoiser_nb.interfaces.datasets import CHECKSUMS, on_disk
 
@@ -25,9 +28,24 @@ def nbdev(command, *arguments, cwd=ROOT):
     return run.stdout
 
 
+@pytest.fixture(scope="module")
+def processes():
+    """Each notebook gets a new process. Where it can be, that is forked from one that has done the slow imports."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(
+        ["nbdev.test", "pandas", "scipy.stats", "sklearn.datasets", "matplotlib.figure"]
+    )
+    return context
+
+
 @each_notebook
-def test_notebook_runs(path):
-    assert "Success" in nbdev("test", path, *["--flags", "data"] * HAVE_DATA)
+def test_notebook_runs(path, processes):
+    with ProcessPoolExecutor(1, processes) as pool:
+        passed, _ = pool.submit(run_notebook, path, ["data", "slow"], ["data"] * HAVE_DATA).result()
+    if not passed:  # run it again by the command, which shows the traceback
+        pytest.fail(nbdev("test", path, *["--flags", "data"] * HAVE_DATA) + "Passed only on a second run.")
     if not HAVE_DATA and '"#| data' in path.read_text(encoding="utf-8"):
         pytest.skip("passed without its `data` cells; to run them, put the paper's files in DENOISER_NB_DATA")
 
