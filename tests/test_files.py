@@ -1,17 +1,20 @@
-"""Files as people save them, and the command line."""
+"""Files as people save them."""
 
-import subprocess
-import sys
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-from openpyxl import Workbook, load_workbook
+from openpyxl import Workbook
 
 import denoiser_nb as dn
-from denoiser_nb.core.simulation import hide
-from denoiser_nb.files.command_line import main
+from denoiser_nb.files import source
 
 CLEAN = (
     "site,code,mass,depth\nZürich,007,1234.5,0.25\nBesançon,012,NA,-3\nMálaga,100,2.125,4e-2\nOslo,101,8,7\n"
@@ -47,21 +50,16 @@ FORMS = {
     "padded title": "Survey;;;\n;;;\n" + EUROPEAN,
     "two titles": "Survey\nExported,2024-05-01\n" + CLEAN,
     "comment": "# made by hand, with care\n" + CLEAN,
-    "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "empty lines": CLEAN.replace("\n", "\r\r\n"),
+    "empty rows at the end": CLEAN + ",,,\n" * 3,
+    "many comments": '# one, two, three, four\n#\n# a "quote\n' * 400 + CLEAN + "# the end\n",
+    "a separator beyond ASCII": "sep=¦\n" + CLEAN.replace(",", "¦"),
+    **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "trailing minus": CLEAN.replace("-3", "3-"),
     "full-width digits": CLEAN.replace("2.125", "２．１２５"),
     "true minus": CLEAN.replace("-3", "−3"),
 }
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(contents, name="table.csv"):
-        (tmp_path / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
-        return tmp_path / name
-
-    return write
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -76,6 +74,13 @@ def test_every_form_gives_the_clean_table(save, form):
         (CLEAN.encode("mac_roman"), "read as mac_roman"),
         (CLEAN + "\nSource: field notes\n", "taken for a note"),
         (CLEAN + "Total,,1244.625,4.29\n", "Line 6 holds the totals"),
+        (CLEAN + "Mean,,414.9,1.07\n", "Line 6 holds the averages"),
+        (CLEAN.replace("Oslo", ",,,\nOslo"), "Line 5 is a row with nothing in it"),
+        (CLEAN.replace("Oslo", "# checked\nOslo"), "Line 5 is a comment"),
+        (CLEAN.replace("depth\n", "depth\n,,kg,m\n"), "Line 2 .* taken for units"),
+        (CLEAN.replace("depth\n", "depth\n-,-,-,-\n"), "Line 2 .* taken for units"),
+        (CLEAN + ",,,\nLegend,,,\n:,,not available,\n", "from line 7 on was taken for a note"),
+        (CLEAN.replace("NA", ": c").replace("2.125", "2.125 ep"), "'mass' was read without its flags"),
         (CLEAN.replace("1234.5", "$1234.5"), r"without its \$"),
     ],
 )
@@ -100,6 +105,8 @@ def test_row_names_as_r_and_pandas_write_them(save, header, labels, end):
         (CLEAN.replace("2.125", "lost"), "Line 4 .*'mass'.*'lost'.*missing option", {"missing": "lost"}),
         ("a;b\n1,234;2\n3;4\n", "Line 2 .*decimal option", {"decimal": ","}),
         ("10,20,30\n7,3,9\n4,8,1\n", "Line 1 .*header option", {"header": True}),
+        ("a\tb\n" + "2.152\t722\n" * 6, "Line 2 .*decimal option", {"decimal": ","}),
+        ("a,b,c\n1,2,3\n4,x,6\n7,8,y\n", "Line 3 .*'b'.*Line 4 .*'c'.*columns option", {"columns": "a"}),
         ("id,x\n1,2\n2,3\n3b,4\n", "Line 4 .*labels option", {"labels": "id"}),
     ],
 )
@@ -124,82 +131,177 @@ def test_a_workbook_with_a_title_and_a_margin(tmp_path):
         dn.read_table(tmp_path / "table.xlsx")
 
 
-@pytest.fixture
-def survey(tmp_path):
-    frame = pd.DataFrame(
-        hide(dn.lrsim(40, 6, 2, 5, random_state=0).X, 0.1, seed=0), columns=list("abcde") + ["=f"]
+def rows(count, line="S{i},{i}.5,{i}.25\n"):
+    return "".join(line.format(i=i) for i in range(count))
+
+
+def zipped(**members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, contents in members.items():
+            archive.writestr(name, contents)
+    return data.getvalue()
+
+
+def test_an_export_like_the_world_banks(save):
+    years = ",".join(f'"{year}"' for year in range(1960, 1970))
+    text = '\ufeff"Data Source","Indicators",\r\n\r\n"Last Updated Date","2024-03-28",\r\n\r\n'
+    text += f'"Country Name","Code",{years},\r\n' + rows(
+        9, '"Korea, {i}","K{i}",' + '"",' * 8 + '"{i}.5","",\r\n'
     )
-    frame.insert(2, "year", [str(2000 + i) for i in range(40)])
-    frame.index = [f"=SUM({i})" for i in range(40)]
-    frame.to_csv(tmp_path / "survey.csv")
-    return frame, str(tmp_path / "survey.csv")
+    with pytest.warns(dn.DenoiserWarning, match="several files, and 'API' was read"):
+        table = dn.read_table(save(zipped(Metadata="a,b\n1,2\n", API=text)))
+    assert table.shape == (9, 12) and table.loc[3, ["Country Name", "1968"]].tolist() == ["Korea, 3", 3.5]
+    assert table["1960"].isna().all() and table["1969"].isna().all()
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx"])
-@pytest.mark.parametrize("command", ["denoise", "impute"])
-def test_the_command_line_gives_the_librarys_answer(survey, tmp_path, capsys, command, suffix):
-    (frame, path), out = survey, tmp_path / f"out{suffix}"
-    assert main([command, path, "--labels", "year", "-o", str(out), "--plot"]) == 0
-    expected = dn.denoise(frame).mu_hat if command == "denoise" else dn.impute(frame).completed
-    pd.testing.assert_frame_equal(dn.read_table(out, text="year"), expected)
-    assert capsys.readouterr().out == "" and (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
-    if suffix == ".xlsx":
-        assert {cell.data_type for row in load_workbook(out).active for cell in row} == {"s", "n"}
-
-
-def test_the_table_goes_to_standard_output_and_the_rest_to_standard_error(save):
-    path = save("0.5,1\n1,2\n1.5,\n2,4\n3,6\n2.5,5\n")
-    run = subprocess.run(
-        [sys.executable, "-m", "denoiser_nb", "impute", path], capture_output=True, text=True
+def test_an_export_like_geos(save):
+    text = (
+        '!Series_title\t"A, b"\n' + '!Sample_count\t"1"\t"1"\n' * 40 + '!table_begin\n"ID_REF"\t"G0"\t"G1"\n'
     )
-    assert run.returncode == 0 and "Filled 1 missing" in run.stderr
-    assert_allclose(np.loadtxt(run.stdout.splitlines(), delimiter=",")[2], [1.5, 3], atol=0.1)
+    table = dn.read_table(save(text + rows(500, '"{i}_at"\t{i}.5\tnull\n') + "!table_end\n"))
+    assert list(table) == ["ID_REF", "G0", "G1"] and table["G0"].tolist() == [i + 0.5 for i in range(500)]
+
+
+def test_an_export_like_a_weather_buoys(save):
+    with pytest.warns(dn.DenoiserWarning, match="taken for units"):
+        table = dn.read_table(
+            save("#YY  WSPD PRES\n#yr   m/s  hPa\n" + rows(9, "2024  {i}.5   MM\n")), missing="MM"
+        )
+    assert list(table) == ["#YY", "WSPD", "PRES"] and len(table) == 9 and table["PRES"].isna().all()
+
+
+def test_columns_by_pattern_list_and_position_and_lines_to_skip(save):
+    path = save("a,b,c,d\n1,2,3,4\nids,LFQ 1,LFQ 2,score\n" + rows(5, "{i};7,1.5,2.5,{i}\n"))
+    for columns in "LFQ*", "LFQ 1,LFQ 2", [1, 2]:
+        assert list(dn.read_table(path, skip=2, columns=columns).select_dtypes("number")) == [
+            "LFQ 1",
+            "LFQ 2",
+        ]
+    assert list(dn.read_table(path, skip=2).select_dtypes("number")) == ["LFQ 1", "LFQ 2", "score"]
+
+
+def test_markers_match_by_value_and_one_that_matches_nothing_is_reported(save):
+    path = save("a,b\n-999.0,2.5\n1.5,-9.99e2\n2,N.D.\n3,4\n")
+    assert dn.read_table(path, missing=["-999", "n.d."]).isna().sum().tolist() == [1, 2]
+    with pytest.warns(dn.DenoiserWarning, match="gives -99, which no cell holds"):
+        dn.read_table(path, missing=[-99, "n.d."])
+
+
+@pytest.mark.parametrize("names", ["0,0.5,24", "400.5,410.2,431.0", "90,60,30"])
+def test_a_header_of_numbers_that_are_unlike_the_data(save, names):
+    with pytest.warns(dn.DenoiserWarning, match="taken for a header of numbers"):
+        table = dn.read_table(save(f"gene,{names}\n" + rows(9, "S{i},10.{i},12.{i},11.{i}\n")))
+    assert list(table)[1:] == names.split(",") and len(table) == 9
+
+
+def test_a_total_whose_label_is_among_years(save):
+    with pytest.warns(dn.DenoiserWarning, match="line 6 on .*'Total'"):
+        assert len(dn.read_table(save("year,a,b\n" + rows(4, "200{i},1,2\n") + "Total,4,8\n"))) == 4
+
+
+def test_no_row_of_data_is_dropped(save):
+    assert len(dn.read_table(save("S,1.5,,,,\n" + rows(6, "S{i},1.{i},2,3.5,1,2.5\n") + "T,,,,,\n"))) == 8
+    assert dn.read_table(save("a,b\n,\n1,2\n,\n3,4\n"))["a"].isna().tolist() == [True, False, True, False]
+
+
+LATE = [
+    ("id,x\n", "1{i:04},1.5\n", "00123,2\n", ["00123", 2]),
+    ("id,x\n", "{i},1.5\n", "9007199254740993,2\n", ["9007199254740993", 2]),
+    ("a;b\n", "{i};7\n", "1.234,5;0,5\n", [1234.5, 0.5]),
+    ("a,b\n", "{i},\n", "1,a note\n", [1, "a note"]),
+    ("a,b,\n", "{i},2,\n", "1,2,unnamed\n", [1, 2, "unnamed"]),
+    ("a,b\n", "S{i},2\n", '"two\nlines, ""x""",3\n', ['two\nlines, "x"', 3]),
+]
+
+
+@pytest.mark.parametrize(("header", "usual", "late", "expected"), LATE)
+def test_the_guess_is_checked_on_rows_beyond_the_sample(save, header, usual, late, expected):
+    table = dn.read_table(save(header + rows(700, usual) + late + rows(700, usual)))
+    assert len(table) == 1401 and table.iloc[700].tolist() == expected
 
 
 @pytest.mark.parametrize(
-    ("contents", "arguments", "message"),
+    ("late", "message"),
     [
-        (None, [], "No such file"),
-        ("", [], "empty"),
-        (bytes(range(256)) * 4, [], "text"),
-        (CLEAN.encode().replace(b"Oslo", b"Osl\xf8"), [], "Line 5 is not valid utf-8"),
-        (b"PK\x03\x04 broken", [], "damaged"),
-        ("a,b\n1,2\n3,inf\n", [], "row 2, column 'b' is infinite"),
-        ('a,b\n1,2\n"x,3\n4,5\n', [], "quotation mark"),
-        ("a,b\nx,y\nz,w\n", [], "too small"),
-        (CLEAN, ["--labels", "nope"], "no column 'nope'"),
-        (CLEAN, ["--encoding", "nope"], "not a known encoding"),
-        (CLEAN, ["-o", "table.csv"], "never overwritten"),
-        (CLEAN, ["-o", "link.csv"], "never overwritten"),
-        (CLEAN, ["-o", "no/such.csv"], "does not exist"),
-        (CLEAN, ["-o", "out.doc"], "must end in"),
+        ("x;1;2;3\n", "Line 702 has 4 cells"),
+        ("x;1;lost\n", "Line 702 .*'b'.*'lost'"),
+        ("x;1;2.152\n", "Line 702 has '2.152'"),
+        ('"x;1;2\ny;3;4\n"z;5;6\n', "Line 702 opens a quotation mark"),
+        ('"x;1;2\ny;3;4\nz";5;6\n', "Line 702 opens .* swallow"),
     ],
 )
-def test_an_error_is_one_line_and_loses_nothing(
-    save, tmp_path, monkeypatch, capsys, contents, arguments, message
-):
-    monkeypatch.chdir(tmp_path)
-    if contents is not None:
-        (tmp_path / "link.csv").symlink_to(save(contents))
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    assert main(["denoise", "table.csv", *arguments]) == 1
-    out, err = capsys.readouterr()
-    assert out == "" and err.count("\n") == 1 and message in err
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+def test_a_fault_beyond_the_sample_is_named_by_its_line(save, late, message):
+    usual = rows(700, "S{i};{i};7\r")
+    with pytest.raises(ValueError, match=message):
+        dn.read_table(save("id;a;b\r" + usual + late + usual))
 
 
-def test_a_failed_write_leaves_the_old_output(survey, save, monkeypatch, tmp_path):
-    def full_disk(_):
-        raise OSError(28, "No space left on device")
-
-    old = save("old", "out.csv")
-    monkeypatch.setattr("os.fsync", full_disk)
-    assert main(["denoise", survey[1], "-o", str(old)]) == 1
-    assert old.read_text() == "old" and len(list(tmp_path.iterdir())) == 2
+def book_of(*rows):
+    book = Workbook()
+    for row in rows:
+        book.active.append(row)
+    return book
 
 
-def test_the_demo(tmp_path, capsys):
-    assert main(["demo", "-o", str(tmp_path / "demo.png")]) == 0
-    words = capsys.readouterr().out.split()
-    assert float(words[words.index("after.") - 1]) < 0.7 * float(words[words.index("before,") - 1])
-    assert (tmp_path / "demo.png").stat().st_size > 1000
+def test_a_workbooks_typed_cells_stay_typed(tmp_path):
+    days = [datetime(2024, 3, day) for day in (1, 2, 3)]
+    cells = zip([1.234, 3.375, 5.001], ["2,5", "4,5", 6.125], days, [True, None, False], strict=True)
+    book_of(["a", "b", "day", "ok"], *cells).save(tmp_path / "t.xlsx")
+    table = dn.read_table(tmp_path / "t.xlsx")
+    assert table[["a", "b"]].to_numpy().tolist() == [[1.234, 2.5], [3.375, 4.5], [5.001, 6.125]]
+    assert table["day"].tolist() == days and table["ok"].tolist() == [True, pd.NA, False]
+    assert dn.read_table(tmp_path / "t.xlsx", labels="day").index[0] == "2024-03-01"
+
+
+def test_merged_cells_in_the_header_and_in_the_data(tmp_path):
+    book = book_of(
+        ["Site", "Spring", None, "Autumn"], [None, "N", "P", "N"], ["x", 1, 2, 3], [None, None, 5, 6]
+    )
+    for cells in "B1:C1", "A3:A4", "B3:B4":
+        book.active.merge_cells(cells)
+    book.active.append(["y", 7, 8, 9])
+    book.save(tmp_path / "t.xlsx")
+    with pytest.warns(dn.DenoiserWarning, match="merged in|joined into one header"):
+        table = dn.read_table(tmp_path / "t.xlsx")
+    assert table.iloc[1].to_dict() == {"Site": "x", "Spring N": 1, "Spring P": 5, "Autumn N": 6}
+
+
+def test_zeros_that_stand_for_uncalculated_formulas_are_refused(save):
+    book_of(["a", "b"], [1, "=A2*2"], [3, "=A3*2"]).save(data := io.BytesIO())
+    parts = {name: zipfile.ZipFile(data).read(name) for name in zipfile.ZipFile(data).namelist()}
+
+    def with_saved(value):
+        return save(zipped(**{name: re.sub(b"<v ?/>|<v></v>", value, xml) for name, xml in parts.items()}))
+
+    assert dn.read_table(with_saved(b"<v>2</v>"))["b"].tolist() == [2, 2]
+    with pytest.raises(ValueError, match="B2 is a formula"):
+        dn.read_table(with_saved(b"<v>0</v>"))
+    with pytest.raises(ValueError, match="damaged"):
+        dn.read_table(with_saved(b"<v>"))
+
+
+def test_parquet(tmp_path):
+    frame = EXPECTED.assign(id=pd.array([2**60 + 1, None, 3, 4], "Int64")).set_index("site")
+    frame.astype({"depth": "float32"}).to_parquet(tmp_path / "t.parquet")
+    table = dn.read_table(tmp_path / "t.parquet")
+    pd.testing.assert_frame_equal(table.drop(columns="id"), EXPECTED.set_index("site"))
+    assert table["id"].iloc[0] == str(2**60 + 1)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lzma.compress, lambda data: zipped(table=data)])
+def test_a_file_that_unpacks_too_far_is_refused(save, monkeypatch, pack):
+    monkeypatch.setattr(source, "ALWAYS_ALLOWED", 10**6)
+    with pytest.raises(ValueError, match="unpacks to more than"):
+        dn.read_table(save(pack(b"0,0\n" * 10**6)))
+
+
+def test_too_many_cells_are_refused(save, tmp_path):
+    with pytest.raises(ValueError, match="the limit is 500,000,000 cells"):
+        dn.read_table(save("a" + ",b" * 9999 + "\n" + "1,2\n" * 60_000))
+    book = Workbook()
+    for i in range(1, 6000):
+        book.active.cell(i, i, 1)
+    book.save(tmp_path / "diagonal.xlsx")
+    with pytest.raises(ValueError, match="the limit is 25,000,000 cells"):
+        dn.read_table(tmp_path / "diagonal.xlsx")

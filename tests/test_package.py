@@ -90,7 +90,7 @@ def test_importing_loads_nothing_heavy():
 
 
 def test_the_requirements_are_what_the_package_imports():
-    """Only `explore`, and only in a notebook, reaches for an extra."""
+    """Only `explore` in a notebook, and the reader for a Parquet file, reach for an extra."""
     sources = "".join(map(inspect.getsource, MODULES))
     imported = set(re.findall(r"^ *(?:from|import) (\w+)[\w.]*(?: import .*| as \w+)?$", sources, re.M))
     distributions = {
@@ -99,7 +99,7 @@ def test_the_requirements_are_what_the_package_imports():
     }
     settings = ConfigParser()
     settings.read(ROOT / "settings.ini")
-    assert distributions - {"denoiser-nb", "ipywidgets"} == set(
+    assert distributions - {"denoiser-nb", "ipywidgets", "pyarrow"} == set(
         re.findall(r"([\w-]+)>=", settings["DEFAULT"]["requirements"])
     )
 

@@ -110,7 +110,8 @@ def warn_of_choice(frame: Frame, found: Survey, request: Request, modelled: Mask
     if as_text := [f"{names[j]!r} (see {cell!r})" for j, cell in found.numbers_as_text.items() if wanted[j]]:
         warn(
             f"Numbers are stored as text, and so are not modelled as numbers, in column {listed(as_text)}. Convert "
-            "them, with pandas.to_numeric(column, errors='coerce') say, or name the column in labels=."
+            "them, with pandas.to_numeric(column, errors='coerce') say, or by missing= or columns= when reading a "
+            "file; or name the column in labels=."
         )
     if (empty := wanted & (gaps == len(frame.index))).any():
         warn(f"Nothing is observed in {named(header[empty])}: an empty column is carried through.")

@@ -58,6 +58,12 @@ def tick() -> None:
         stretch.advance(stretch.take(1 / (HALFWAY_TICKS + stretch.ticks)))
 
 # %% ../../nbs/core/progress.ipynb #5d14e50a
+def advance(share: float) -> None:
+    """Count a share of the work that is left as done."""
+    if stretch := _stretch.get():
+        stretch.advance(stretch.take(share))
+
+
 @contextmanager
 def _within(stretch: Stretch | None) -> Iterator[None]:
     token = _stretch.set(stretch)

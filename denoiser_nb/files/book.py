@@ -10,7 +10,7 @@ import os
 from importlib import resources
 from pathlib import Path
 
-from denoiser_nb.files.writer import write_atomically
+from denoiser_nb.files.output import write_atomically
 
 # %% ../../nbs/files/book.ipynb #1e5e178e
 def book_folder() -> Path:
@@ -35,6 +35,6 @@ def copy_book(folder: Path) -> tuple[list[Path], list[Path]]:
             kept.append(copy)
         else:
             copy.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(copy, path.read_bytes())
+            write_atomically(copy, [path.read_bytes()])
             written.append(copy)
     return written, kept

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/command_line.ipynb #1e93d698
+# %% ../../nbs/files/command_line.ipynb #f678f4c2
 import argparse
 import io
 import os
@@ -17,126 +17,27 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from denoiser_nb import __version__
-from denoiser_nb.core.fit import Fit, estimate_of
-from denoiser_nb.denoising.denoise import denoise, noise_options
+from denoiser_nb.denoising.denoise import denoise
 from denoiser_nb.files.book import copy_book
-from denoiser_nb.files.reader import read_table
-from denoiser_nb.files.writer import FORMATS, write_atomically
-from denoiser_nb.imputing.impute import impute
+from denoiser_nb.files.options import command_parser
+from denoiser_nb.files.output import check_output, write_atomically
+from denoiser_nb.files.process import process
+from denoiser_nb.files.summary import diagnostics, has_fractional_counts, summary
 
-# %% ../../nbs/files/command_line.ipynb #fca3f198
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
-
-
-def _add_file_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", type=Path, help="a CSV, TSV or xlsx file")
-    command.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help="a .csv, .tsv or .xlsx file (default: CSV on standard output)",
-    )
-    command.add_argument(
-        "--plot",
-        nargs="?",
-        const="",
-        metavar="PICTURE",
-        help="save a diagnostic plot as .png, .svg or .pdf (default: a .png named after the table)",
-    )
-    command.add_argument("-q", "--quiet", action="store_true", help="show no summary and no progress")
-    reading = command.add_argument_group("reading the file (all worked out by default)")
-    reading.add_argument(
-        "--labels",
-        action="append",
-        default=[],
-        metavar="COLUMN",
-        help="carry this column through as written, such as an ID or a year; may be repeated",
-    )
-    reading.add_argument(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="WORD",
-        help="another spelling of a missing cell; may be repeated",
-    )
-    reading.add_argument(
-        "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
-    )
-    reading.add_argument("--sep", help="the separator: one character, or 'tab'")
-    reading.add_argument("--decimal", metavar="MARK", help="the decimal mark: '.' or ','")
-    reading.add_argument("--encoding", help="the text encoding, such as cp1252")
-    reading.add_argument("--sheet", help="the name of the workbook's sheet")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="denoiser-nb", description="Denoise or complete a table, with nothing to tune.")
-    parser.add_argument("--version", action="version", version=f"denoiser-nb {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    denoising = commands.add_parser("denoise", help="replace every number by its estimated signal")
-    imputing = commands.add_parser("impute", help="fill the missing cells, and leave the others alone")
-    _add_file_options(denoising)
-    _add_file_options(imputing)
-    denoising.add_argument(
-        "--noise",
-        default="auto",
-        type=str.lower,
-        choices=noise_options(),
-        help="the noise model (default: auto)",
-    )
-    denoising.add_argument("--robust", action="store_true", help="find gross errors, and fit without them")
-    imputing.add_argument("--lower", type=float, help="the least value to impute")
-    imputing.add_argument("--upper", type=float, help="the greatest value to impute")
-    demo = commands.add_parser("demo", help="denoise handwritten digits, and save a picture")
-    demo.add_argument(
-        "-o", "--output", type=Path, default=Path("demo.png"), metavar="PICTURE", help="default: demo.png"
-    )
-    book = commands.add_parser("notebooks", help="copy the book into a folder, overwriting nothing")
-    book.add_argument("folder", type=Path, metavar="FOLDER", help="made if it does not exist")
-    return parser
-
-# %% ../../nbs/files/command_line.ipynb #4ea04896
+# %% ../../nbs/files/command_line.ipynb #e3501ee4
 PICTURES = ".png", ".svg", ".pdf"
-
-
-def _check_output(path: Path, suffixes: Any, source: Path | None = None) -> None:
-    if source and path.exists() and source.exists() and path.samefile(source):
-        raise ValueError(f"{path} is the input file, which is never overwritten. Choose another name.")
-    if path.suffix.lower() not in suffixes:
-        raise ValueError(f"{path} must end in one of {', '.join(suffixes)}.")
-    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
-        raise ValueError(
-            f"Cannot write {path}: "
-            + ("it is not a file." if path.exists() else "its folder does not exist.")
-        )
 
 
 def _save_figure(figure: Any, path: Path) -> None:
     data = io.BytesIO()
     figure.savefig(data, format=path.suffix[1:].lower(), dpi=130)
-    write_atomically(path, data.getvalue())
+    write_atomically(path, [data.getvalue()])
 
 
-def _diagnostics(fit: Fit) -> Any:
-    from matplotlib.figure import Figure
-
-    figure = Figure((11, 4), layout="constrained")
-    noiseless = estimate_of(fit).shrinkage.before.noiseless
-    second = "missing" if fit.completed is not None else None if noiseless else "noise"
-    kinds = ["tuning" if fit.method == "impute" else "spectrum", *filter(None, [second])]
-    for kind, ax in zip(kinds, figure.subplots(1, len(kinds), squeeze=False)[0], strict=True):
-        fit.plot(kind, ax=ax)
-    return figure
-
-# %% ../../nbs/files/command_line.ipynb #1bc9c4cc
 def _say(text: str) -> None:
     """Write to standard error, if there is one. Without it, print would fall back on the data's stream."""
     if sys.stderr is not None:
@@ -144,61 +45,27 @@ def _say(text: str) -> None:
             print(text, file=sys.stderr)
 
 
-def _summary(fit: Fit) -> str:
-    layout, missing = estimate_of(fit).layout, estimate_of(fit).missing
-    lines = [f"{len(layout.index)} rows x {len(layout.columns)} numeric columns: {fit.reason}."]
-    if fit.method != "impute":
-        lines.append(
-            f"Method {fit.method}, rank {fit.rank}" + (f", noise {fit.sigma:.4g}." if fit.sigma else ".")
-        )
-    if missing is not None:
-        lines.append(f"Filled {missing.sum()} missing cells.")
-    if fit.cv_error is not None:
-        errors = f"{fit.cv_error:.2f} standard deviations; the column means score {fit.cv_baseline:.2f}"
-        lines.append(f"Cross-validated error {errors}.")
-    if carried := layout.carried():
-        lines.append(f"Carried through: {carried}.")
-    if fit.outliers is not None:
-        lines.append(f"Found {len(fit.outliers)} outlying cells" + (":" if len(fit.outliers) else "."))
-        lines += [
-            f"  row {cell.row!r}, column {cell.column!r}: {cell.value:.6g}, fitted {cell.fitted:.6g}"
-            for cell in fit.outliers.itertuples()
-        ]
-    return "\n".join(lines)
-
-
-def _process(args: argparse.Namespace) -> None:
+def _estimate(args: argparse.Namespace) -> None:
     if args.plot is not None:
-        args.plot = Path(args.plot or (args.output or Path(args.file.name)).with_suffix(".png"))
-        _check_output(args.plot, PICTURES, args.file)
-    if args.output:
-        _check_output(args.output, FORMATS, args.file)
-    options = {
-        name: getattr(args, name) for name in ("missing", "header", "sep", "decimal", "encoding", "sheet")
-    }
-    table = read_table(args.file, text=args.labels, **options)
-    unlabelled = isinstance(table.index, pd.RangeIndex)
-    table.index = table.index + 1 if unlabelled else table.index  # messages count data rows from 1
-    names = table.columns.tolist()
-    labels = [name for name in names if str(name) in args.labels]
-    if args.command == "impute":
-        fit = impute(table, bounds=(args.lower, args.upper), labels=labels, progress=not args.quiet)
-    else:
-        fit = denoise(table, noise=args.noise, robust=args.robust, labels=labels, progress=not args.quiet)
-    result = fit.completed if args.command == "impute" else fit.mu_hat
-    if args.output:
-        write_atomically(args.output, FORMATS[args.output.suffix.lower()](result))
-    else:
-        sys.stdout.buffer.write(FORMATS[".csv"](result))
-        sys.stdout.flush()
-    if args.plot:
-        _save_figure(_diagnostics(fit), args.plot)
+        name = args.output or Path("table" if str(args.file) == "-" else args.file.name)
+        check_output(picture := Path(args.plot or name.with_suffix(".png")), PICTURES, args.file)
+    fit, document = process(args)
+    if args.plot is not None:
+        _save_figure(diagnostics(fit), picture)
     if not args.quiet:
-        _say(_summary(fit))
+        _say(summary(fit))
+        if args.command == "impute" and not args.keep_types and has_fractional_counts(fit):
+            _say(
+                "Some whole-number or yes/no cells were filled with fractions. --keep-types would round them."
+            )
+        if document.extent.above and not args.keep_format:
+            _say(
+                f"Left out {document.extent.above} lines of titles or comments, which --keep-format would keep."
+            )
 
 # %% ../../nbs/files/command_line.ipynb #186a7537
 def _demo(args: argparse.Namespace) -> None:
-    _check_output(args.output, PICTURES)
+    check_output(args.output, PICTURES)
     from sklearn.datasets import load_digits
 
     from denoiser_nb.interfaces.plots import show_digits
@@ -224,19 +91,23 @@ def _notebooks(args: argparse.Namespace) -> None:
 
 # %% ../../nbs/files/command_line.ipynb #f659cd5b
 def _report(kind: str, message: object) -> None:
+    """Say it in one line, with each option under its name here."""
+    text = re.sub(r"\b(labels|columns|missing|keep_types)=(?:True)?", r"--\1", " ".join(str(message).split()))
     text = re.sub(
-        r"\b(labels|columns|missing)=", r"--\1", " ".join(str(message).split())
-    )  # our name for each
-    _say(f"denoiser-nb: {kind}: {text}")
+        r"\b([Tt]he) (labels|columns|missing|skip|sep|decimal|encoding|sheet) option",
+        r"\1 --\2 option",
+        text,
+    )
+    _say(f"denoiser-nb: {kind}: {text.replace('--keep_types', '--keep-types')}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    args = _parser().parse_args(argv)
+    args = command_parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
-            {"demo": _demo, "notebooks": _notebooks}.get(args.command, _process)(args)
+            {"demo": _demo, "notebooks": _notebooks}.get(args.command, _estimate)(args)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

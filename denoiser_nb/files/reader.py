@@ -5,266 +5,63 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/files/reader.ipynb #d3c4d031
+# %% ../../nbs/files/reader.ipynb #9aba38c7
 import os
-import re
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from denoiser_nb.core.arguments import Array, flag, option, warn
-from denoiser_nb.files.cells import Row, file_cells
+from denoiser_nb.core.progress import shows_progress
+from denoiser_nb.files.document import read_document
+from denoiser_nb.files.plan import Wishes
+from denoiser_nb.files.source import opened
 
-# %% ../../nbs/files/reader.ipynb #57173778
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "<na>",
-    "#n/a",
-    "#na",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    ".",
-    "..",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-}
-SIGNS = re.compile(r"[$€£¥%]")
-WIDE_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # the full-width digits of East Asian text
-
-
-def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} \xa0\u202f'’]\d{{3}})+)"
-    return re.compile(
-        rf"[-+]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.I | re.A
-    )
-
-
-PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.A)
-
-
-def _bare(cell: str) -> str:
-    """A cell without its currency or per cent sign, and with an ordinary minus."""
-    if PLAIN.fullmatch(cell):
-        return cell
-    cell = SIGNS.sub("", cell.translate(WIDE_FORMS).replace("−", "-")).strip()
-    return re.sub(r"^(?:\((.*)\)|(.+)-|-\s+(.*))$", r"-\1\2\3", cell)
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number, with either decimal mark."""
-    return bool(PLAIN.fullmatch(cell)) or any(pattern.fullmatch(_bare(cell)) for pattern in PATTERNS.values())
-
-
-def to_number(cell: str, decimal: str) -> float | None:
-    if decimal == "." and PLAIN.fullmatch(cell):
-        return float(cell)
-    if not PATTERNS[decimal].fullmatch(cell := _bare(cell)):
-        return None
-    return float(re.sub(rf"[^\w+\-{decimal}]", "", cell).replace(",", "."))
-
-# %% ../../nbs/files/reader.ipynb #97b8c492
-def _decimal_mark(cells: Iterable[tuple[int, str]], sep: str | None) -> str:
-    votes: Counter[str] = Counter()
-    doubtful = None
-    for line, cell in cells:
-        if "," not in cell and "." not in cell:
-            continue
-        readings = [mark for mark, pattern in PATTERNS.items() if pattern.fullmatch(_bare(cell))]
-        if len(readings) == 1:
-            votes[readings[0]] += 1
-        elif readings and doubtful is None and ("," in cell or sep == ";"):
-            doubtful = line, cell
-        if votes.total() == 1000:
-            break
-    if not votes and doubtful:
-        raise ValueError(
-            f"Line {doubtful[0]} has {doubtful[1]!r}, which could have decimals or thousands. "
-            "Give the decimal option, '.' or ','."
-        )
-    return votes.most_common(1)[0][0] if votes else "."
-
-# %% ../../nbs/files/reader.ipynb #44253038
-def _filled(row: Row) -> int:
-    return sum(map(bool, row.cells))
-
-
-def _table_rows(rows: list[Row]) -> list[Row]:
-    """The header, if any, and the data."""
-    rows = [row for row in rows if any(row.cells)]
-    if not rows:
-        raise ValueError("The file holds no table: it is empty.")
-    used = max(map(_filled, rows[len(rows) // 2 :]))
-    width = Counter(len(row.cells) for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
-
-    def is_title(row: Row, below: Row) -> bool:
-        if _filled(row) >= used or len(row.cells) > width:
-            return row.cells[0].startswith("#") and len(row.cells) != width
-        header_follows = _filled(below) > _filled(row) and not any(map(is_number, below.cells))
-        ends_early = not row.cells[-1] or len(row.cells) < width - 1
-        wordy = not all(is_number(cell) for cell in row.cells if cell)
-        return wordy and (
-            header_follows or (_filled(row) <= max(1, used / 2) and (ends_early or _filled(row) == 1))
-        )
-
-    while len(rows) > 1 and is_title(*rows[:2]):
-        del rows[0]
-    end = len(rows)
-    while (
-        end > 2 and used > 1 and _filled(rows[end - 1]) == 1 and not any(map(is_number, rows[end - 1].cells))
-    ):
-        end -= 1
-    for i in range(end, len(rows)):  # a label with nothing beside it is a note only if it is set apart
-        if len(rows[i].cells) == 1 or rows[i].line > rows[i - 1].line + 1:
-            warn(
-                f"The text from line {rows[i].line} on was taken for a note, and left out: {max(rows[i].cells)[:40]!r}."
-            )
-            return rows[:i]
-    return rows
-
-# %% ../../nbs/files/reader.ipynb #8d61fb89
-def _rectangle(rows: list[Row]) -> tuple[list[Row], bool]:
-    """Rows of one length, with no empty column, and whether the first had to be shifted as R's header does."""
-    while not any(row.cells[-1] for row in rows):  # a separator at the end of every line
-        rows = [Row(line, cells[:-1]) for line, cells in rows]
-    first, body = rows[0], rows[1:] or rows
-    width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
-    shifted = len(first.cells) == width - 1 and any(row.cells[width - 1 :] > [""] for row in body)
-    if shifted:
-        rows = [Row(first.line, ["", *first.cells]), *body]
-    width = max(j + 1 for j, cell in enumerate(rows[0].cells) if cell) if len(first.cells) > width else width
-    for line, cells in rows:
-        if any(cells[width:]):
-            raise ValueError(
-                f"Line {line} has {len(cells)} cells, not {width}. Check its quotes, or give the sep option."
-            )
-    kept = [j for j in range(width) if any(row.cells[j : j + 1] > [""] for row in rows)]
-    if short := [row.line for row in rows if len(row.cells) <= kept[-1]]:
-        warn(
-            f"Line {short[0]} ends early ({len(short)} in all); check it. The absent cells count as missing."
-        )
-    return [Row(line, [cells[j] if j < len(cells) else "" for j in kept]) for line, cells in rows], shifted
-
-# %% ../../nbs/files/reader.ipynb #0fb66dc9
-def _has_header(first: Row, numeric: list[bool], second: list[str], missing: set[str]) -> bool:
-    cells = [cell for cell, is_numeric in zip(first.cells, numeric, strict=True) if is_numeric]
-    names = [cell for cell in cells if cell.lower() not in missing]
-    if not names or not all(map(is_number, names)) or (not first.cells[0] and not numeric[0]):
-        return bool(names) or not cells
-    values = np.array([to_number(name, "." if to_number(name, ".") is not None else ",") for name in names])
-    steps, whole = np.diff(values), all(name.isdigit() for name in names)
-    if len(names) < 2 or any(cell.lower() in missing for cell in cells[1:]) or not (steps > 0).all():
-        return False
-    below = [cell for cell, is_numeric in zip(second, numeric, strict=True) if is_numeric and is_number(cell)]
-    years = whole and values[0] >= 1800 and values[-1] <= 2200
-    if (
-        (whole and not all(cell.isdigit() for cell in below))
-        or (whole and not first.cells[0])
-        or (years and np.ptp(steps) == 0)
-    ):
-        return True
-    if years or (len(names) > 2 and np.allclose(steps, steps[0])):
-        raise ValueError(
-            f"Line {first.line} could be a header of numbers, or data. "
-            "Give the header option (--header or --no-header)."
-        )
-    return False
-
-# %% ../../nbs/files/reader.ipynb #5ee6656c
-IDENTIFIER = re.compile(r"0\d+|\d{17,}")
-
-
-def _is_numeric(cells: Iterable[str], missing: set[str]) -> bool:
-    present = [cell for cell in cells if cell.lower() not in missing]
-    return 2 * sum(map(is_number, present)) >= len(present) and not any(map(IDENTIFIER.fullmatch, present))
-
-
-def _parsed(name: Any, cells: list[str], lines: list[int], decimal: str, missing: set[str]) -> list[Any]:
-    numbers = [np.nan if cell.lower() in missing else to_number(cell, decimal) for cell in cells]
-    if None in numbers:
-        i = numbers.index(None)
-        remedy = "give the decimal option" if is_number(cells[i]) else "list it in the missing option"
-        remedy += ", delete the line if it holds units" * (i == 0)
-        raise ValueError(
-            f"Line {lines[i]} (data row {i + 1}), column {name!r}: {cells[i]!r} is not a number. "
-            f"Correct it, {remedy}, or name the column in the labels option."
-        )
-    if sign := SIGNS.search("".join(cells)):
-        warn(
-            f"Column {name!r} was read without its {sign[0]} signs. To keep it as text, use the labels option."
-        )
-    return numbers
-
-
-def _ends_in_totals(numbers: Array, last: list[str]) -> bool:
-    """Whether the last row holds the sums of the others, and is labelled as a total or not at all."""
-    labels = [cell for cell in last if cell and not is_number(cell)]
-    if len(numbers) < 3 or not all(re.search(r"total|sum|gesamt|somme|合計", cell, re.I) for cell in labels):
-        return False
-    with np.errstate(all="ignore"):
-        adds_up = np.isclose(np.nansum(numbers[:-1], axis=0), numbers[-1], rtol=1e-3, atol=0) & (
-            numbers[-1] != 0
-        )
-    return bool(adds_up.sum() >= max(2, numbers.shape[1] / 2) and (labels or len(numbers) > 5))
-
-
-def _positions(wanted: Any, names: list[Any]) -> list[int]:
-    """Where the columns named by an option are. A column is given by its name, or its position from 0."""
-    found = []
-    for name in [wanted] if isinstance(wanted, str | int) else wanted:
-        if name not in names and not (str(name).isdigit() and int(name) < len(names)):
-            known = ", ".join(map(repr, names[:12])) + ", …" * (len(names) > 12)
-            raise ValueError(
-                f"There is no column {name!r} to keep as labels or text. The columns are {known}."
-            )
-        found.append(names.index(name) if name in names else int(name))
-    return found
-
-# %% ../../nbs/files/reader.ipynb #ccbcb12f
+# %% ../../nbs/files/reader.ipynb #f0965abb
+@shows_progress
 def read_table(
     path: str | os.PathLike[str],
     *,
     labels: str | int | Iterable[str | int] = (),
     text: str | int | Iterable[str | int] = (),
-    missing: str | Iterable[str] = (),
+    columns: str | int | Iterable[str | int] | None = None,
+    missing: str | float | Iterable[str | float] = (),
     header: bool | None = None,
+    skip: int | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file, working out its encoding, separator, decimal mark and header.
+    """Read a CSV, TSV, xlsx or Parquet file, working out its encoding, separator, decimal mark and header.
 
-    Titles above the header and empty rows are skipped, and so, with a warning, are notes and totals below
-    the table. Numeric columns become floats. Text columns, and identifiers such as 007, stay as written.
-    A first column with no name becomes the index.
+    Comments and titles above the header are skipped, and so, with a warning, are units, totals and notes.
+    Numeric columns become floats. Text columns, and identifiers such as 007, stay as written. A workbook's
+    dates and booleans keep their types. A first column with no name becomes the index.
 
     Parameters
     ----------
     path : path
+        It may be compressed with gzip, bz2, xz or zip. "-" is standard input.
     labels : column or list of columns
-        Columns, by name or by position from 0, to use as row labels: an ID or a year, say.
+        Columns to use as row labels: an ID or a year, say. Give a column by name, by position from 0, or by a
+        pattern such as "LFQ*".
     text : column or list of columns
         Columns to leave in place as text, even if they hold numbers.
-    missing : str or list of str
-        More spellings of a missing cell, such as "-999". Empty cells, NA, N/A, #N/A, NaN, NULL, None and a
-        lone dot, dash or question mark are always missing in a numeric column.
+    columns : column or list of columns, optional
+        The only columns to read as numbers. The others stay in place as text.
+    missing : str, number or list of them
+        More spellings of a missing cell, such as "n.d." or -999. A number matches by value. Empty cells, NA, N/A,
+        #N/A, NaN, NULL, None and a lone colon, dot, dash or question mark are always missing in a numeric column.
     header : bool, optional
         Whether the first row of the table holds the column names.
+    skip : int, optional
+        How many lines come before the table. If it is given, no further line is taken for a title.
     sep, decimal, encoding, sheet : str, optional
-        The separator, the decimal mark ("." or ","), the text encoding, and a workbook's sheet.
+        The separator, the decimal mark ("." or ","), the text encoding, and a workbook's sheet or a zip's file.
+    progress : bool
+        Whether a long read shows a progress bar.
 
     Returns
     -------
@@ -273,7 +70,7 @@ def read_table(
     Raises
     ------
     ValueError
-        If the file is ambiguous or has a stray word in a numeric column. The message names the line.
+        If the file is ambiguous, too large, or has stray words in numeric columns. The message names the line.
 
     Examples
     --------
@@ -284,43 +81,6 @@ def read_table(
     ...     dn.read_table(path, labels="id").loc["008"].tolist()
     [2.25, 3.0]
     """
-    absent = MISSING | {
-        str(word).strip().lower() for word in ([missing] if isinstance(missing, str) else missing)
-    }
-    found, sep = file_cells(Path(path), sep, encoding, sheet)
-    rows, shifted = _rectangle(_table_rows(found))
-    if len(rows) < 2:
-        raise ValueError("The file holds no table: it has only one line.")
-    if header is None:
-        numeric = [
-            _is_numeric(column, absent) for column in zip(*(row.cells for row in rows[1:200]), strict=True)
-        ]
-        header = shifted or _has_header(rows[0], numeric, rows[1].cells, absent)
-    names: list[Any] = rows.pop(0).cells if flag("header", header) else list(range(len(rows[0].cells)))
-    lines = [row.line for row in rows]
-    columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
-    index = list(dict.fromkeys([0] * (names[0] == "") + _positions(labels, names)))
-    as_written = {*index, *_positions(text, names)}
-    numbers = [j for j, cells in enumerate(columns) if j not in as_written and _is_numeric(cells, absent)]
-    if decimal is None:
-        decimal = _decimal_mark((pair for j in numbers for pair in zip(lines, columns[j], strict=True)), sep)
-    decimal = option("decimal", decimal, ".", ",")
-    parsed = {j: _parsed(names[j], columns[j], lines, decimal, absent) for j in numbers}
-    frame = pd.DataFrame(
-        {
-            j: parsed.get(j) or [cell or None for cell in cells]
-            for j, cells in enumerate(columns)
-            if j not in index
-        }
-    )
-    if index:
-        levels = pd.MultiIndex.from_arrays(
-            [columns[j] for j in index], names=[names[j] or None for j in index]
-        )
-        frame = frame.reindex(range(len(rows))).set_axis(
-            levels if len(index) > 1 else levels.get_level_values(0)
-        )
-    if parsed and _ends_in_totals(np.transpose(list(parsed.values())), rows[-1].cells):
-        warn(f"Line {lines[-1]} holds the totals of the columns, and was left out. Delete it from the file.")
-        frame = frame.iloc[:-1]
-    return frame.set_axis([name for j, name in enumerate(names) if j not in index], axis=1)
+    wishes = Wishes.of(labels, text, columns, missing, decimal)
+    with opened(Path(path), sheet) as file:
+        return read_document(file, wishes, header, skip, sep, encoding, sheet).frame
