@@ -29,6 +29,12 @@ def option(name: str, value: object, *choices: str) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+def ordered_axes(ordered: str | None) -> tuple[int, ...]:
+    """The `ordered` argument, as the axes along which neighbours are alike."""
+    axes = {"rows": (0,), "columns": (1,), "both": (0, 1)}
+    return () if ordered is None else axes[option("ordered", ordered, *axes)]
+
+
 def flag(name: str, value: object) -> bool:
     """`value`, provided that it is True or False. The string "FALSE" would otherwise count as true."""
     if not isinstance(value, bool | np.bool_):

@@ -14,19 +14,13 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.sparse.linalg import LinearOperator, cg
 
-from denoiser_nb.core.arguments import Array, option
+from denoiser_nb.core.arguments import Array
 from denoiser_nb.core.storage import reciprocal
 from denoiser_nb.imputing.candidates import MOST_COLUMNS
 from denoiser_nb.imputing.comparison import Candidate
 from denoiser_nb.imputing.conditional_means import Gaussian
 from denoiser_nb.imputing.encoding import Mixed
 from denoiser_nb.solvers.folds import rms
-
-# %% ../../nbs/imputing/order.ipynb #ee0271d8
-def ordered_axes(ordered: str | None) -> tuple[int, ...]:
-    """The `ordered` argument, as the axes along which neighbours are alike."""
-    axes = {"rows": (0,), "columns": (1,), "both": (0, 1)}
-    return () if ordered is None else axes[option("ordered", ordered, *axes)]
 
 # %% ../../nbs/imputing/order.ipynb #12dc0ba2
 def interpolated(S: Array) -> Array:
