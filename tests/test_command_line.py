@@ -150,6 +150,8 @@ def test_the_options_reach_the_library(save, tmp_path, capsysbinary):
     path, sigma = save(frame.to_csv(index=False)), save("other,x3,x2,x1\n4,3,2,1\n", "sigma.csv")
     expected = dn.impute(frame, ordered="rows", columns=["x1", "x2", "x3"]).completed
     assert_allclose(written("impute", path, "--ordered", "rows", "--columns", "x*"), expected)
+    for flags, options in (["--refine"], {"refine": True}), (["--ordered", "rows"], {"ordered": "rows"}):
+        assert_allclose(written("denoise", path, *flags), dn.denoise(frame, **options).mu_hat)
     for given, value in ("2", 2), ("1,2,3,4", [1, 2, 3, 4]), (sigma, [1, 2, 3, 4]):
         assert_allclose(written("denoise", path, "--sigma", given), dn.denoise(frame, sigma=value).mu_hat)
 

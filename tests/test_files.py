@@ -200,6 +200,46 @@ def test_a_total_whose_label_is_among_years(save):
         assert len(dn.read_table(save("year,a,b\n" + rows(4, "200{i},1,2\n") + "Total,4,8\n"))) == 4
 
 
+@pytest.mark.parametrize(
+    ("contents", "names", "count"),
+    [
+        ("#,a,b\n1,2.5,3\n2,4.1,5\n3,,7\n", ["#", "a", "b"], 3),
+        ("id,a,b\n#1,1,2\n#2,3,4\n#3,,\n", ["id", "a", "b"], 3),
+        ('"2019" "2020"\n"x" 1.5 NA\n"y" 2.5 3\n"z" 1 4\n', ["2019", "2020"], 3),
+        ('"","10","20","5"\n"1",15,NA,3\n"2",25,3,4\n"3",1,4,9\n', ["10", "20", "5"], 3),
+        ("name,city,2020\nAnn,Rome,5.5\nBob,Oslo,\nCy,Bern,3.1\n", ["name", "city", "2020"], 3),
+        ("2020-01-01,,\n2020-01-02,1.5,2.5\n2020-01-03,3.1,2.2\n", [0, 1, 2], 3),
+        ("sector,a,b,c\nEnergy,1,0,2\nTech,0,1,1\nConsumer,1,1,0\n", ["sector", "a", "b", "c"], 3),
+        ("a b c\n" + rows(9, "1,5 {i},25 3,1\n"), ["a", "b", "c"], 9),
+        ("geo,a,b\nAT,5.3,: @C\nBE,2,3\n", ["geo", "a", "b"], 2),
+    ],
+)
+def test_headers_and_rows_that_look_like_something_else(save, contents, names, count):
+    table = dn.read_table(save(contents))
+    assert (list(table), len(table)) == (names, count)
+
+
+@pytest.mark.parametrize(
+    ("contents", "warning"),
+    [
+        ("S1,<5,12,30\nS2,7,11,33\nS3,8,,29\n", "most of it is numbers"),
+        ("Ann,1990,2010\nBob,1985,2008\nCy,1970,\n", "taken for a header of numbers"),
+        ("gene,101,205,150\nA,1.2,1.5,0.9\nB,0.4,,0.7\n", "unlike the others"),
+        (",A,A,B\n,2019,2020,2019\nx,1.5,2,3\ny,2.5,,1\n", "Line 2 .* further names"),
+        ("TIME,2019,2020\nGEO (Labels),,\nAustria,1.5,2\nBelgium,2.5,3\n", "Line 2 .* further names"),
+        ("Ann,,,\nBob,3.5,2.5,4.1\nCy,1.5,0.5,3.5\n", "taken for a title"),
+    ],
+)
+def test_a_doubtful_first_row_is_reported(save, contents, warning):
+    with pytest.warns(dn.DenoiserWarning, match=warning):
+        dn.read_table(save(contents))
+
+
+def test_a_blank_between_aligned_columns_is_refused(save):
+    with pytest.raises(ValueError, match="Line 3 has a blank gap"):
+        dn.read_table(save("year   jan   feb\n2001   1.5   2.5\n2002         2.1\n2003   1.1   2.2\n"))
+
+
 def test_no_row_of_data_is_dropped(save):
     assert len(dn.read_table(save("S,1.5,,,,\n" + rows(6, "S{i},1.{i},2,3.5,1,2.5\n") + "T,,,,,\n"))) == 8
     assert dn.read_table(save("a,b\n,\n1,2\n,\n3,4\n"))["a"].isna().tolist() == [True, False, True, False]

@@ -103,7 +103,7 @@ def read_document(
     else:
         with part(0.1 + 0.8 * (is_workbook := first_bytes(file).startswith(ZIP))):
             grid = WorkbookGrid(file, sheet, lines) if is_workbook else TextGrid(file, encoding, sep, lines)
-        extent = extent_of(grid.sample, grid.n_lines, wishes.markers, header, skip is not None)
+        extent = extent_of(grid.sample, grid.n_lines, wishes.markers, header, skip is not None, grid.sep)
     body = _body(grid, extent, wishes)
     kept, index = body.plan.kept, wishes.row_labels(extent, body.plan.kept)
     names = dict(zip(kept, names_of(extent, kept), strict=True))

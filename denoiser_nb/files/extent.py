@@ -6,13 +6,14 @@
 __all__ = []
 
 # %% ../../nbs/files/extent.ipynb #f6353183
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from denoiser_nb.core.arguments import warn
 from denoiser_nb.files.cells import Cell, Row, Span, as_text, filled, is_comment
-from denoiser_nb.files.header import are_years, has_header
+from denoiser_nb.files.header import are_years, has_header, in_years
 from denoiser_nb.files.spelling import AVERAGE, TOTAL, Markers, is_number, unflagged
 
 # %% ../../nbs/files/extent.ipynb #075b11c1
@@ -32,7 +33,8 @@ def mostly_numbers(cells: Iterable[Cell], markers: Markers, flags: bool = True) 
 
 
 class Shape:
-    def __init__(self, rows: list[Row], markers: Markers) -> None:
+    def __init__(self, rows: list[Row], markers: Markers, sep: str | None) -> None:
+        self.sep = sep
         plain = [row for row in rows if not is_comment(row.cells[0])]
         data = (
             [row for row in plain if any(is_number(unflagged(cell)) for cell in row.cells)] or plain or rows
@@ -46,6 +48,8 @@ class Shape:
         judged = [j for j in range(self.width) if min(j, self.width - 1 - j) < COLUMNS_JUDGED]
         self.numeric = [j for j in judged if mostly_numbers(columns[j], markers)]
         self.valued = [j for j in self.numeric if any(cell != "" for cell in columns[j])]
+
+        self.has_years = in_years([columns[j][-1] for j in self.valued])
 
     def count(self, row: Row) -> tuple[int, int]:
         """How many numbers and how many words a row has where the data have numbers."""
@@ -93,10 +97,14 @@ def _after_comments(rows: list[Row], shape: Shape) -> int:
 def _is_commented_header(row: Row, shape: Shape) -> bool:
     return (
         len(row.cells) == shape.width
-        and row.cells[0] != "#"
+        and (row.cells[0] != "#" or shape.sep != " ")
         and row.cells[0][0] == "#"
         and shape.is_names(row)
     )
+
+
+def _form(label: Cell) -> str:
+    return re.sub(r"\d+", "0", as_text(label))
 
 
 def _is_title(rows: list[Row], shape: Shape) -> bool:
@@ -115,7 +123,8 @@ def _is_title(rows: list[Row], shape: Shape) -> bool:
     if not (shape.is_sparse(row) and ends_early):
         return False
     names_follow = any(map(shape.is_names, [each for each in rows if not shape.is_sparse(each)][:1]))
-    return names_follow or (is_wordy and not (len(row.cells) == shape.width and shape.count(row)[0]))
+    is_like_data = shape.count(row)[0] or _form(row.cells[0]) == _form(below.cells[0]) != ""
+    return names_follow or (is_wordy and not (len(row.cells) == shape.width and is_like_data))
 
 # %% ../../nbs/files/extent.ipynb #0ee9481c
 def _notes_start(rows: list[Row], shape: Shape) -> int:
@@ -126,7 +135,7 @@ def _notes_start(rows: list[Row], shape: Shape) -> int:
 
     def could_be_note(row: Row) -> bool:
         numbers, words = shape.count(row)
-        if is_comment(row.cells[0]) and (len(row.cells) != shape.width or not numbers):
+        if is_comment(row.cells[0]) and len(row.cells) != shape.width:
             return True
         if words:
             return not numbers or sums_up(row) or filled(row) <= max(2, shape.used / 2) < shape.used
@@ -139,9 +148,7 @@ def _notes_start(rows: list[Row], shape: Shape) -> int:
         end -= 1
     spacing = min(b.line - a.line for a, b in zip(rows, rows[1:end], strict=False)) if end > 1 else 1
     for i, row in enumerate(rows[end:], end):
-        if is_comment(row.cells[0]) and all(
-            is_comment(each.cells[0]) and filled(each) < shape.used for each in rows[i:]
-        ):
+        if all(is_comment(each.cells[0]) and len(each.cells) != shape.width for each in rows[i:]):
             return i
         alone = len(row.cells) == 1 or sums_up(row) or (filled(row) == 1 and shape.count(row)[1])
         if alone or row.line > rows[i - 1].line + spacing:
@@ -150,7 +157,7 @@ def _notes_start(rows: list[Row], shape: Shape) -> int:
             return i
     return len(rows)
 
-# %% ../../nbs/files/extent.ipynb #41f0beea
+# %% ../../nbs/files/extent.ipynb #58246180
 MOST_UNIT_ROWS = 3
 
 
@@ -167,16 +174,26 @@ def _reach(rows: Iterable[Row]) -> int:
     return max(next(j for j in range(len(cells), 0, -1) if cells[j - 1] != "") for _, cells in rows)
 
 
-def _is_units(row: Row, shape: Shape) -> bool:
+def _lacks_a_name(header: Row, body: list[Row], width: int) -> bool:
+    return len(header.cells) == width - 1 and _reach([header]) < _reach(body)
+
+
+def _is_units(row: Row, shape: Shape, follows_units: bool) -> bool:
+    """Whether a row below the header belongs to it, as pandas' further levels and Eurostat's "GEO (Labels)" do."""
     is_rule = (
         set(row.cells) <= {*"-–—", "--"} and len(shape.numeric) < shape.width
     )  # a dash under the labels too
-    return is_rule or (shape.is_names(row) and not shape.count(row)[0])
+    values = [row.cells[j] for j in shape.valued if j < len(row.cells)]
+    has_years = row.cells[0] == "" and 0 not in shape.valued and in_years(values) and not shape.has_years
+    names_the_labels = (
+        filled(row) == 1 and 0 not in shape.valued and (follows_units or "(Labels)" in as_text(row.cells[0]))
+    )
+    return is_rule or has_years or names_the_labels or (shape.is_names(row) and not shape.count(row)[0])
 
 
 def _names(header: Row, above: list[Row], body: list[Row], width: int) -> list[str]:
     names = [as_text(cell) for cell in header.cells]
-    if len(names) == width - 1 and _reach([header]) < _reach(body):
+    if _lacks_a_name(header, body, width):
         names = ["", *names]
     given = [name for name in names if name]
     if above and len(set(given)) < len(given) and filled(above[-1]) > 1 and above[-1].line == header.line - 1:
@@ -202,31 +219,35 @@ def _starts(rows: list[Row], shape: Shape, header: Any, skipped: bool) -> int:
 
 
 def extent_of(
-    sample: list[Row], n_lines: int, markers: Markers, header: bool | None, skipped: bool
+    sample: list[Row], n_lines: int, markers: Markers, header: bool | None, skipped: bool, sep: str | None
 ) -> Extent:
     """`skipped` says that the user has passed over the titles."""
     if not (rows := [row for row in sample if filled(row)]):
         raise ValueError(f"The file holds no table: it is empty{' after the skipped lines' * skipped}.")
-    start = _starts(rows, shape := Shape(rows, markers), header, skipped)
+    start = _starts(rows, shape := Shape(rows, markers, sep), header, skipped)
     above, (first, *body) = rows[:start], rows[start:]
     if not body:
         raise ValueError("The file holds no table: it has only one line.")
     end = _notes_start(body, shape)
     last, body = body[end].line - 1 if end < len(body) else n_lines, body[:end]
     if header is None:
-        is_shifted = (
-            len(first.cells) == shape.width - 1
-            and _reach([first]) < _reach(body)
-            and not shape.count(first)[0]
+        is_shifted = _lacks_a_name(first, body, shape.width) and (
+            not shape.count(first)[0]
+            or all(as_text(cell).isdigit() for cell in first.cells)
+            or (0 not in shape.valued and is_number(first.cells[0]))
         )
         (padded,), below = spread_over([first], shape.width), spread_over(body, shape.width)
         header = is_shifted or has_header(padded, below, shape.named_by(padded), markers)
+    if not header and above and len(above[-1].cells) == shape.width and not is_comment(above[-1].cells[0]):
+        warn(f"Line {above[-1].line} was taken for a title. If it is data, say so with the skip option.")
     names = _names(first, above, body, shape.width) if header else None
     units: list[Row] = []
     width = max(shape.width, _reach([first]))
-    while names and len(body) > 1 and len(units) < MOST_UNIT_ROWS and _is_units(body[0], shape):
+    while names and len(body) > 1 and len(units) < MOST_UNIT_ROWS and _is_units(body[0], shape, bool(units)):
         units.append(body.pop(0))
-        warn(f"Line {units[-1].line} has words where numbers belong, and was taken for units, not data.")
+        warn(
+            f"Line {units[-1].line} was taken for units or further names. If it is the header, use the skip option."
+        )
     begins = next(row.line for row in sample if row.line > [first, *units][-1].line) if header else first.line
     needed = min(width, _reach([first, *body]))
     names = names and (names + [""] * width)[:width]

@@ -83,7 +83,10 @@ def _summarises(values: Array, labels: list[str]) -> str | None:
     seen = ~np.isnan(values[:-1])
     sums = np.sum(values[:-1], axis=0, where=seen)
     if is_total:
-        return "totals" if _agree(sums, values[-1]) else None
+        is_borne_out = _agree(sums, values[-1]) and (
+            labels or np.allclose(sums, np.nan_to_num(values[-1]), rtol=ROUNDING, atol=0)
+        )
+        return "totals" if is_borne_out else None
     return "averages" if _agree(sums / seen.sum(axis=0), values[-1], 10 * ROUNDING) else None
 
 

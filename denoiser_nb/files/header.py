@@ -26,9 +26,12 @@ def _runs_one_way(values: Array) -> bool:
     return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
 
 
+def in_years(cells: list[Cell]) -> bool:
+    return bool(cells) and bool(np.isin(_values(cells), np.arange(*YEARS)).all())
+
+
 def are_years(cells: list[Cell]) -> bool:
-    values = _values(cells)
-    return len(cells) > 1 and bool(np.isin(values, np.arange(*YEARS)).all()) and _runs_one_way(values)
+    return len(cells) > 1 and in_years(cells) and _runs_one_way(_values(cells))
 
 
 def _share_far_off(values: Array, data: Array) -> float:
@@ -39,24 +42,29 @@ def _share_far_off(values: Array, data: Array) -> float:
 
 # %% ../../nbs/files/header.ipynb #547c5dec
 @np.errstate(all="ignore")
-def _numbers_are_names(first: Row, below: list[Row], columns: list[int]) -> bool:
+def _numbers_are_names(first: Row, below: list[Row], columns: list[int], has_labels: bool) -> bool:
     names = [first.cells[j] for j in columns]
     values, data = _values(names), np.array([_values([row.cells[j] for j in columns]) for row in below])
-    steps, whole = np.diff(values), all(as_text(name).isdigit() for name in names)
-    rising, even, years = bool((steps > 0).all()), np.allclose(steps, steps[0]), are_years(names)
-    far, steady = _share_far_off(values, data), len(names) > 2 and _runs_one_way(values)
+    steps, far, seen = np.diff(values), _share_far_off(values, data), data[~np.isnan(data)]
+    rising, even = bool((steps > 0).all()), np.allclose(steps, steps[:1])
+    steady, whole = len(names) > 2 and _runs_one_way(values), all(as_text(name).isdigit() for name in names)
+    years = in_years(names) and _runs_one_way(values) and not in_years(seen.tolist())
     finer_below = not all(as_text(cell).isdigit() for j in columns if is_number(cell := below[0].cells[j]))
-    counts_up = whole and rising and (finer_below or first.cells[0] == "")
-    if (years and (even or far >= 0.5)) or (
-        counts_up and (years or (steady and even) or first.cells[0] == "")
+    counts_up = len(names) > 1 and whole and rising and (finer_below or first.cells[0] == "")
+    if (years and (len(names) > 1 or has_labels) and (even or far >= 0.5)) or (
+        counts_up and (years or (steps == 1).all())
     ):
         return True
-    if counts_up or (steady and far >= 0.5):
+    if counts_up or (steady and far >= 0.5) or (are_years(names) and even):
         warn(f"Line {first.line} was taken for a header of numbers. If it is data, say so with {REMEDY}.")
         return True
-    if rising and (years or (steady and even)):
+    if rising and (are_years(names) or (steady and even)):
         raise ValueError(f"Line {first.line} could be a header of numbers, or data. Give {REMEDY}.")
-    if far >= 0.75 or (steady and len(names) > 4 and np.mean([_runs_one_way(row) for row in data]) < 0.1):
+    alone_in_order = (
+        steady and len(names) + has_labels > 4 and np.mean([_runs_one_way(row) for row in data]) < 0.1
+    )
+    alone_whole = whole and len(names) > 2 and np.mean(seen % 1 > 0) > 0.7
+    if (far >= 0.75 and len(names) > 1) or alone_in_order or alone_whole:
         warn(
             f"Line {first.line} is unlike the others, but was read as data. If it holds names, say so with {REMEDY}."
         )
@@ -67,11 +75,17 @@ def has_header(first: Row, below: list[Row], numeric: list[int], markers: Marker
     """`numeric` are the columns in which the rows `below` hold numbers."""
     named = [j for j in numeric if not markers.match(first.cells[j])]
     numbers = [j for j in named if is_number(unflagged(first.cells[j]))]
-    if not named or numbers != named or (first.cells[0] == "" and 0 not in numeric):
-        fractions = sum(not as_text(first.cells[j]).isdigit() for j in numbers)
-        if 2 * fractions > len(named) and not _runs_one_way(_values([first.cells[j] for j in numbers])):
-            warn(f"Line {first.line} was taken for a header, though most of it is numbers. See {REMEDY}.")
+    numbered = [as_text(row.cells[0]) for row in below[:3]] in (["0", "1", "2"], ["1", "2", "3"])
+    if not named or numbers != named or (first.cells[0] == "" and (0 not in numeric or numbered)):
+        values = [first.cells[j] for j in numbers]
+        in_order = numbers == named[len(named) - len(numbers) :] and (
+            are_years(values) or (len(values) > 2 and _runs_one_way(_values(values)))
+        )
+        if numbers != named and 2 * len(numbers) > len(named) and not in_order:
+            warn(
+                f"Line {first.line} was taken for a header, though most of it is numbers. If not, use {REMEDY}."
+            )
         return bool(named) or not numeric
-    if len(named) < 2 or named not in (numeric, numeric[1:]):
+    if named not in (numeric, numeric[1:]):
         return False
-    return _numbers_are_names(first, below[:ROWS_JUDGED], named[:COLUMNS_JUDGED])
+    return _numbers_are_names(first, below[:ROWS_JUDGED], named[:COLUMNS_JUDGED], 0 not in numeric)

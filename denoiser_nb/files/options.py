@@ -57,7 +57,7 @@ def _add_file_options(command: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="WORD",
-        help="another spelling of a missing cell, such as -999; may be repeated",
+        help="another spelling of a missing cell, such as -999 or --missing=---; may be repeated",
     )
     reading.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
@@ -86,6 +86,9 @@ def command_parser() -> argparse.ArgumentParser:
     )
     denoising.add_argument("--robust", action="store_true", help="find gross errors, and fit without them")
     denoising.add_argument(
+        "--refine", action="store_true", help="denoise the singular vectors too, which sharpens clusters"
+    )
+    denoising.add_argument(
         "--sigma",
         help="the noise's known standard deviation: a number, a list with one for each column, "
         "or a file with the table's column names and either one row or all of them",
@@ -93,12 +96,13 @@ def command_parser() -> argparse.ArgumentParser:
     imputing.add_argument(
         "--keep-types", action="store_true", help="fill categories too, and keep whole numbers whole"
     )
-    imputing.add_argument(
-        "--ordered",
-        type=str.lower,
-        choices=["rows", "columns", "both"],
-        help="which neighbours are alike, as in a time series",
-    )
+    for command in denoising, imputing:
+        command.add_argument(
+            "--ordered",
+            type=str.lower,
+            choices=["rows", "columns", "both"],
+            help="which neighbours are alike, as in a time series",
+        )
     imputing.add_argument("--lower", type=float, help="the least value to impute")
     imputing.add_argument("--upper", type=float, help="the greatest value to impute")
     demo = commands.add_parser("demo", help="denoise handwritten digits, and save a picture")

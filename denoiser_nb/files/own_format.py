@@ -38,7 +38,8 @@ def _dressed(value: Cell, field: str, model: str, sep: str, decimal: str) -> str
     if isinstance(value, float):
         model, flag = (field, cell[len(unflagged(cell)) :]) if is_number(unflagged(cell)) else (model, "")
         signs = SIGNS_AROUND.fullmatch(unflagged(cell_of(model)))
-        text = text.replace(".", decimal).join(signs.groups() if signs else ("", "")) + flag
+        digits = text.removeprefix("-").replace(".", decimal)
+        text = "-" * (value < 0) + digits.join(signs.groups() if signs else ("", "")) + flag
     text = quoted(text) if '"' in (field.lstrip()[:1], model.lstrip()[:1]) else field_of(text, sep)
     if sep == " ":
         blank = field[: len(field) - len(field.lstrip())] if field else " "

@@ -13,7 +13,15 @@ from typing import Any, NamedTuple, Self
 from denoiser_nb.core.arguments import option
 from denoiser_nb.files.cells import Cell, Plan, Row
 from denoiser_nb.files.extent import Extent, mostly_numbers, spread_over
-from denoiser_nb.files.spelling import Markers, decimal_mark, is_code, is_number, several, unflagged
+from denoiser_nb.files.spelling import (
+    Markers,
+    are_labels,
+    decimal_mark,
+    is_code,
+    is_number,
+    several,
+    unflagged,
+)
 
 # %% ../../nbs/files/plan.ipynb #87bd1a4b
 def _matches(name: Any, names: list[Any]) -> list[int]:
@@ -95,7 +103,9 @@ def guess(
         numeric |= flagged
     if wishes.columns is None:
         numeric -= {
-            j for j in numeric if any(is_code(cell) and not markers.match(cell) for cell in columns[j])
+            j
+            for j in numeric
+            if are_labels(columns[j]) or any(is_code(cell) and not markers.match(cell) for cell in columns[j])
         }
     decimal = wishes.decimal or decimal_mark(rows, sorted(numeric), sep)
     return Plan(kept, [j for j in kept if j not in numeric], decimal)

@@ -69,7 +69,12 @@ def _sigma(given: str | None, table: pd.DataFrame) -> Any:
             raise ValueError(
                 f"--sigma is {given!r}, which is neither a number, a list of them nor a file."
             ) from None
-    sigma = read_table(given, progress=False)
+    try:
+        sigma = read_table(given, header=None if isinstance(table.columns[0], str) else False, progress=False)
+    except ValueError as error:
+        raise ValueError(
+            f"{given}, which --sigma names, needs the table's column names and at least one row: {error}"
+        ) from None
     if len(sigma) == 1:
         return sigma
     if len(sigma) != len(table):
@@ -88,17 +93,28 @@ def _fit(args: Namespace, table: pd.DataFrame, document: Document, wishes: Wishe
         return [name for name, j in zip(table.columns, document.positions, strict=True) if j in found]
 
     labels = names(wishes.text)
+    labels = [
+        name for name in labels if labels.count(name) == np.sum(table.columns == name)
+    ]  # not a namesake's
     columns = (
         None if wishes.columns is None else [name for name in names(wishes.columns) if name not in labels]
     )
-    options: dict[str, Any] = {"labels": labels, "columns": columns, "progress": not args.quiet}
+    options: dict[str, Any] = {
+        "labels": labels,
+        "columns": columns,
+        "ordered": args.ordered,
+        "progress": not args.quiet,
+    }
     if args.command == "denoise":
         return denoise(
-            table, noise=args.noise, sigma=_sigma(args.sigma, table), robust=args.robust, **options
+            table,
+            noise=args.noise,
+            sigma=_sigma(args.sigma, table),
+            robust=args.robust,
+            refine=args.refine,
+            **options,
         )
-    return impute(
-        table, bounds=(args.lower, args.upper), keep_types=args.keep_types, ordered=args.ordered, **options
-    )
+    return impute(table, bounds=(args.lower, args.upper), keep_types=args.keep_types, **options)
 
 # %% ../../nbs/files/process.ipynb #147cc851
 OWN_SUFFIXES = {

@@ -90,6 +90,7 @@ def records(lines: Iterable[str], line: int, sep: str, strict: bool = True) -> I
         line += len(taken)
 
 # %% ../../nbs/files/records.ipynb #7e7a184e
+UNCUT = re.compile(r'[\t;|"]|^\d+ -?\d\d?$')  # signs that a field is really several
 LINES_JUDGED, CELLS_JUDGED = 60, 12  # by judgement; the second is of each line
 
 
@@ -103,7 +104,7 @@ def _merit(lines: list[str], sep: str) -> float:
     fields = [field.strip() for row in rows if len(row) == width for field in row[:CELLS_JUDGED]]
     size = sum(map(bool, fields)) or 1
     numeric = sum(is_number(unflagged(cell_of(field)[:99])) for field in fields) / size
-    uncut = sum(not QUOTED.fullmatch(field) and bool(re.search('[\t;|"]', field)) for field in fields) / size
+    uncut = sum(not QUOTED.fullmatch(field) and bool(UNCUT.search(field)) for field in fields) / size
     return (count + widths[width - 1] / 2) / len(rows) * (numeric + 0.1) * (1.01 - uncut) / (1 + (sep == " "))
 
 

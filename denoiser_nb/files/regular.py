@@ -62,6 +62,17 @@ def _refuse_swallowed(record: Record, sep: str, width: int) -> None:
         )
 
 
+def _refuse_shifted(record: Record, model: bytes) -> None:
+    """In aligned columns, a gap that is left blank would move the later cells of its line to the left."""
+    ends, usual = (
+        [found.end() for found in re.finditer(r"\S+", line)] for line in (record.lines[0], model.decode())
+    )
+    if set(ends) < set(usual) and ends != usual[: len(ends)]:
+        raise ValueError(
+            f"Line {record.line} has a blank gap between aligned columns. Write NA in it, or save the table as CSV."
+        )
+
+
 def _cells(record: Record, sep: str, span: Span, odd: dict[str, list[int]]) -> list[str] | None:
     """Exactly a row's worth of cells, or None if the record is no row. Its line is noted in `odd` if need be."""
     _refuse_swallowed(record, sep, span.width)
@@ -101,6 +112,7 @@ def regular_pieces(pieces: Iterable[bytes], sep: str, span: Span) -> Iterator[Pi
         data, waiting, lines, done = waiting + piece, b"", None, 0
         count, irregular = _irregular(data, sep, span.width)
         is_row = np.ones(count, dtype=bool)
+        usual = next((k for k, i in enumerate(irregular) if k != i), len(irregular))  # the first regular line
         for i in irregular:
             lines = lines or data.splitlines(keepends=True)
             if i < done or lines[i].isspace() and sep.encode() not in lines[i]:
@@ -111,6 +123,8 @@ def regular_pieces(pieces: Iterable[bytes], sep: str, span: Span) -> Iterator[Pi
             except EOFError:
                 waiting, count, is_row[i:] = b"".join(lines[i:]), i, False
                 break
+            if sep == " " and usual < count:
+                _refuse_shifted(record, lines[usual])
             cells, done = _cells(record, sep, span, odd), i + len(record.lines)
             is_row[i + bool(cells) : done] = False
             lines[i] = ((sep if sep.isascii() else ",").join(map(quoted, cells or ())) + "\n").encode()

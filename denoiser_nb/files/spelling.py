@@ -32,7 +32,7 @@ PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.A)
 
 
-def _bare(cell: str) -> str:
+def bare_number(cell: str) -> str:
     """A cell without its currency or per cent sign, and with an ordinary minus."""
     if PLAIN.fullmatch(cell):
         return cell
@@ -48,7 +48,7 @@ def is_number(cell: Cell) -> bool:
         return True
     if not cell or (cell[0].isalpha() and cell[0] not in "iI"):
         return False
-    cell = _bare(cell)
+    cell = bare_number(cell)
     return any(pattern.fullmatch(cell) for pattern in PATTERNS.values())
 
 
@@ -58,21 +58,30 @@ def to_number(cell: Cell, decimal: str | None = None) -> float | None:
         return float(cell) if is_number(cell) else None
     if decimal != "," and PLAIN.fullmatch(cell):
         return float(cell)
-    cell = _bare(cell)
+    cell = bare_number(cell)
     for mark in decimal or ".,":
         if PATTERNS[mark].fullmatch(cell):
             return float(re.sub(rf"[^\w+\-{mark}]", "", cell).replace(",", "."))
     return None
 
 # %% ../../nbs/files/spelling.ipynb #6e3a91ba
-TOTAL = re.compile(r"total|sum|gesamt|somme|合計", re.I)
-AVERAGE = re.compile(r"av(era)?g|mean|mittel|moyenne|平均", re.I)
-FLAG = re.compile(r"(?<=[\d:])(?: +[bcdefmnprsuz]{1,3}| *[*†‡]+)$")  # the letters are Eurostat's
+TOTAL = re.compile(r"\btota|\bsubtotal|\bsum(s|me|a)?\b|gesamt|\bsomme\b|合計", re.I)
+AVERAGE = re.compile(r"\bav(era)?g|\bmeans?\b|\bmittel|moyenne|平均", re.I)
+FLAG = re.compile(
+    r"(?<=[\d:])(?: +[bcdefimnprsuz]{1,3}| *[a-z]?[|@][CNP]| *[*†‡]+)$"
+)  # the letters are Eurostat's
 CODE = re.compile(r"0\d+|\+\d{7,}|\d{17,}|\d+(?:;\d+)+", re.A)
 
 
 def unflagged(cell: Cell) -> Cell:
     return FLAG.sub("", cell) if isinstance(cell, str) and not cell[-1:].isdigit() else cell
+
+
+def are_labels(cells: Iterable[Cell]) -> bool:
+    """Whether a column is all like (1), (2) or 5-, 10-, which are then no negative numbers."""
+    return set(
+        map(bool, (isinstance(c, str) and re.fullmatch(r"\(\d+\)|\d+-", c) for c in cells if c != ""))
+    ) == {True}
 
 
 def is_code(cell: Cell) -> bool:
@@ -127,7 +136,7 @@ def decimal_mark(rows: list[Row], columns: list[int], sep: str | None) -> str | 
         if not isinstance(cell := unflagged(cell), str):
             continue
         if "," in cell or "." in cell:
-            point, comma = PATTERNS["."].fullmatch(bare := _bare(cell)), PATTERNS[","].fullmatch(bare)
+            point, comma = PATTERNS["."].fullmatch(bare := bare_number(cell)), PATTERNS[","].fullmatch(bare)
             if point and comma:
                 doubtful.append((line, j, cell))
             elif point or comma:

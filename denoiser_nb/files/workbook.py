@@ -101,6 +101,10 @@ def _refuse_uncalculated(xml: bytes, asks_for_it: bool) -> None:
             f"Cell {cells[0]} is a formula with no saved value ({len(cells)} in all). "
             "Open the workbook in a spreadsheet, and save it."
         )
+    if zeros := [address for address, value in saved.items() if asks_for_it and value == b"0"]:
+        warn(
+            f"The formulas in {listed(zeros)} hold 0, and may never have been calculated. Open and save the workbook."
+        )
 
 # %% ../../nbs/files/workbook.ipynb #8a75babb
 SAMPLE_ROWS = 300  # at each end

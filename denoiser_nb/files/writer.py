@@ -20,7 +20,7 @@ from denoiser_nb.files.cells import Cell, as_text
 from denoiser_nb.files.changes import FILLED, OUTLIER, Change
 from denoiser_nb.files.document import Document
 from denoiser_nb.files.records import quoted
-from denoiser_nb.files.spelling import MISSING, is_code, is_number, unflagged
+from denoiser_nb.files.spelling import MISSING, bare_number, is_code, is_number, unflagged
 
 # %% ../../nbs/files/writer.ipynb #7826ac80
 PLAINLY = {mark: re.compile(rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.A) for mark in ".,"}
@@ -39,7 +39,7 @@ def _observed(cell: Cell, value: float, mark: str) -> Cell:
         return ""
     if not isinstance(cell, str):
         return cell
-    cell = unflagged(cell)
+    cell = bare_number(unflagged(cell))
     return Numeral(cell.replace(",", ".")) if PLAINLY[mark].fullmatch(cell) else value
 
 
