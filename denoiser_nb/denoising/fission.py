@@ -31,9 +31,8 @@ def refined_side(vectors: Array, c2: Array, prior: Prior, rng: np.random.Generat
     if len(c2):
         noise = np.sqrt((1 - c2) / len(vectors))
         means = prior.denoise(vectors[:, : len(c2)] / noise, rng) * noise
-        means /= np.sqrt(
-            np.maximum(np.sum(means**2, axis=0) / c2, 1)
-        )  # no longer than the signal that it estimates
+        # An estimate is no longer than the signal that it estimates.
+        means /= np.sqrt(np.maximum(np.sum(means**2, axis=0) / c2, 1))
         found[:, : len(c2)] = means / c2
     return found
 
@@ -47,9 +46,8 @@ class Components(NamedTuple):
 
     @classmethod
     def of(cls, U: Array, V: Array, d: Array, f: Array, N: int, p: int) -> Self:
-        d = d[
-            np.logical_and.accumulate(d > significance_edge(N, p))
-        ]  # noise has no true vector to align with
+        # Noise has no true vector to align with.
+        d = d[np.logical_and.accumulate(d > significance_edge(N, p))]
         return cls((U, V), (alignments(d, N, p), alignments(d, p, N)), f)
 
     def under(self, prior: Prior, axis: int, rng: np.random.Generator) -> Array:

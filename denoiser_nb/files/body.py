@@ -17,8 +17,9 @@ from denoiser_nb.core.arguments import Array
 from denoiser_nb.core.arrays import EXACT_BELOW
 from denoiser_nb.core.progress import part
 from denoiser_nb.files.cells import TEXT, Batch, Cell, Grid, Plan, Row, as_text
-from denoiser_nb.files.extent import Extent, spread_over
+from denoiser_nb.files.extent import Extent
 from denoiser_nb.files.records import cell_of
+from denoiser_nb.files.shape import spread_over
 from denoiser_nb.files.source import check_cells
 from denoiser_nb.files.spelling import SIGNS, Markers, is_number, to_number, unflagged
 

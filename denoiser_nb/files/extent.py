@@ -7,85 +7,20 @@ __all__ = []
 
 # %% ../../nbs/files/extent.ipynb #f6353183
 import re
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from denoiser_nb.core.arguments import warn
 from denoiser_nb.files.cells import Cell, Row, Span, as_text, filled, is_comment
-from denoiser_nb.files.header import are_years, has_header, in_years
-from denoiser_nb.files.spelling import AVERAGE, TOTAL, Markers, is_number, unflagged
-
-# %% ../../nbs/files/extent.ipynb #075b11c1
-# By judgement: how many cells are judged, in at least how many rows, and how many columns at each end of a row.
-CELLS_JUDGED, LEAST_JUDGED, COLUMNS_JUDGED = 2000, 5, 100
-
-
-def spread_over(rows: list[Row], width: int) -> list[Row]:
-    """As many rows as are worth judging, evenly spaced, each with `width` cells."""
-    step = max(1, len(rows) // max(LEAST_JUDGED, CELLS_JUDGED // width))
-    return [Row(line, (cells + [""] * (width - len(cells)))[:width]) for line, cells in rows[::step]]
-
-
-def mostly_numbers(cells: Iterable[Cell], markers: Markers, flags: bool = True) -> bool:
-    """Whether at least half of what is in a column is numbers."""
-    return sum(1 if is_number(unflagged(c) if flags else c) else -(not markers.match(c)) for c in cells) >= 0
-
-
-class Shape:
-    def __init__(self, rows: list[Row], markers: Markers, sep: str | None) -> None:
-        self.sep = sep
-        plain = [row for row in rows if not is_comment(row.cells[0])]
-        data = (
-            [row for row in plain if any(is_number(unflagged(cell)) for cell in row.cells)] or plain or rows
-        )
-        self.width = Counter(len(row.cells) for row in data + data[len(data) // 2 :]).most_common(1)[0][0]
-        data, self.markers = data[len(data) // 2 :], markers
-        self.used = max(
-            filled(row) for row in plain or rows if len(row.cells) in (self.width - 1, self.width)
-        )
-        columns = list(zip(*(row.cells for row in spread_over(data, self.width)), strict=True))
-        judged = [j for j in range(self.width) if min(j, self.width - 1 - j) < COLUMNS_JUDGED]
-        self.numeric = [j for j in judged if mostly_numbers(columns[j], markers)]
-        self.valued = [j for j in self.numeric if any(cell != "" for cell in columns[j])]
-
-        self.has_years = in_years([columns[j][-1] for j in self.valued])
-
-    def count(self, row: Row) -> tuple[int, int]:
-        """How many numbers and how many words a row has where the data have numbers."""
-        cells = [row.cells[j] for j in self.valued if j < len(row.cells)]
-        numbers = [is_number(unflagged(cell)) for cell in cells]
-        return sum(numbers), sum(
-            not (n or self.markers.match(cell)) for n, cell in zip(numbers, cells, strict=True)
-        )
-
-    def is_sparse(self, row: Row) -> bool:
-        return filled(row) <= max(1, self.used / 2)
-
-    def named_by(self, row: Row) -> list[int]:
-        """The numeric columns, less those that are empty both in the data and in this row."""
-        return sorted(
-            {*self.valued, *(j for j in self.numeric if row.cells[j : j + 1] not in ([], [""]))}
-            & {*range(len(row.cells))}
-        )
-
-    def is_names(self, row: Row) -> bool:
-        """Whether a row has words or years over most of the numbers."""
-        if len(row.cells) < self.width - 1:
-            return False
-        years = are_years([row.cells[j] for j in self.named_by(row)])
-        return years or 2 * self.count(row)[1] > len(self.valued)
+from denoiser_nb.files.header import has_header, in_years
+from denoiser_nb.files.shape import Shape, spread_over
+from denoiser_nb.files.spelling import AVERAGE, TOTAL, Markers, is_number
 
 # %% ../../nbs/files/extent.ipynb #dbefd711
 def _after_comments(rows: list[Row], shape: Shape) -> int:
     def is_remark(row: Row) -> bool:
-        is_data = (
-            len(row.cells) == shape.width
-            and row.cells[0][1:]
-            and shape.count(row)[0]
-            and row.cells[0][0] == "#"
-        )
-        return not is_data
+        is_numbered = row.cells[0][0] == "#" and row.cells[0] != "#"  # as a label like #12 is
+        return not (is_numbered and len(row.cells) == shape.width and shape.count(row)[0])
 
     start = next((i for i, row in enumerate(rows) if not (is_comment(row.cells[0]) and is_remark(row))), 0)
     if not shape.is_names(rows[start]):
@@ -114,9 +49,8 @@ def _is_title(rows: list[Row], shape: Shape) -> bool:
         is_whole = len(row.cells) in (shape.width - 1, shape.width)
         return not is_whole and len(below.cells) == shape.width and words_below and shape.is_names(below)
     is_wordy = not all(is_number(cell) for cell in row.cells if cell != "")
-    has_holes = shape.is_names(below) and shape.count(below)[1] > sum(
-        shape.count(row)
-    )  # as merged cells leave
+    # A row of groups has holes where its cells were merged.
+    has_holes = shape.is_names(below) and shape.count(below)[1] > sum(shape.count(row))
     if is_wordy and words_below and (filled(below) > filled(row) or has_holes):
         return True
     ends_early = row.cells[-1] == "" or len(row.cells) < shape.width - 1 or filled(row) == 1
@@ -180,9 +114,8 @@ def _lacks_a_name(header: Row, body: list[Row], width: int) -> bool:
 
 def _is_units(row: Row, shape: Shape, follows_units: bool) -> bool:
     """Whether a row below the header belongs to it, as pandas' further levels and Eurostat's "GEO (Labels)" do."""
-    is_rule = (
-        set(row.cells) <= {*"-–—", "--"} and len(shape.numeric) < shape.width
-    )  # a dash under the labels too
+    # A rule has a dash under the labels too.
+    is_rule = set(row.cells) <= {*"-–—", "--"} and len(shape.numeric) < shape.width
     values = [row.cells[j] for j in shape.valued if j < len(row.cells)]
     has_years = row.cells[0] == "" and 0 not in shape.valued and in_years(values) and not shape.has_years
     names_the_labels = (

@@ -95,9 +95,8 @@ def warn_of_total_columns(body: Body, names: dict[int, Any]) -> None:
     values = np.nan_to_num(body.values[:200])
     for k, j in enumerate(body.numeric):
         if k > 1 and TOTAL.search(str(names[j])):
-            sums = np.cumsum(values[:, k - 1 :: -1], axis=1).T[
-                1:
-            ]  # of the last two columns before it, and so on
+            # The sums of the two columns before it, of the three, and so on.
+            sums = np.cumsum(values[:, k - 1 :: -1], axis=1).T[1:]
             if any(_agree(each, values[:, k]) for each in sums):
                 warn(
                     f"Column {names[j]!r} totals others, but is read as data. To spare it, use the labels option."

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Self
 
 from denoiser_nb.core.arguments import option
 from denoiser_nb.files.cells import Cell, Plan, Row
-from denoiser_nb.files.extent import Extent, mostly_numbers, spread_over
+from denoiser_nb.files.extent import Extent
+from denoiser_nb.files.shape import mostly_numbers, spread_over
 from denoiser_nb.files.spelling import (
     Markers,
     are_labels,

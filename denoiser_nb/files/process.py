@@ -93,9 +93,8 @@ def _fit(args: Namespace, table: pd.DataFrame, document: Document, wishes: Wishe
         return [name for name, j in zip(table.columns, document.positions, strict=True) if j in found]
 
     labels = names(wishes.text)
-    labels = [
-        name for name in labels if labels.count(name) == np.sum(table.columns == name)
-    ]  # not a namesake's
+    # A name that another column shares would take that column out too.
+    labels = [name for name in labels if labels.count(name) == np.sum(table.columns == name)]
     columns = (
         None if wishes.columns is None else [name for name in names(wishes.columns) if name not in labels]
     )

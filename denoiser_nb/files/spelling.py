@@ -67,9 +67,8 @@ def to_number(cell: Cell, decimal: str | None = None) -> float | None:
 # %% ../../nbs/files/spelling.ipynb #6e3a91ba
 TOTAL = re.compile(r"\btota|\bsubtotal|\bsum(s|me|a)?\b|gesamt|\bsomme\b|合計", re.I)
 AVERAGE = re.compile(r"\bav(era)?g|\bmeans?\b|\bmittel|moyenne|平均", re.I)
-FLAG = re.compile(
-    r"(?<=[\d:])(?: +[bcdefimnprsuz]{1,3}| *[a-z]?[|@][CNP]| *[*†‡]+)$"
-)  # the letters are Eurostat's
+# The letters are Eurostat's.
+FLAG = re.compile(r"(?<=[\d:])(?: +[bcdefimnprsuz]{1,3}| *[a-z]?[|@][CNP]| *[*†‡]+)$")
 CODE = re.compile(r"0\d+|\+\d{7,}|\d{17,}|\d+(?:;\d+)+", re.A)
 
 

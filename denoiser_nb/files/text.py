@@ -55,9 +55,8 @@ def _parses_exactly() -> bool:
 
 def _some_lines(block: bytes, start: int, stop: int, count: int) -> bytes:
     """Lines `start` to `stop`, of the `count` in a block."""
-    if (
-        stop >= count and b"\r" not in block
-    ):  # as after a header, where cutting up every line would be a waste
+    # This is the case after a header, where cutting up every line would be a waste.
+    if stop >= count and b"\r" not in block:
         return block.split(b"\n", start)[-1]
     return b"".join(block.splitlines(keepends=True)[max(0, start) : max(0, stop)])
 
@@ -72,9 +71,8 @@ def _parsed(piece: Piece, sep: str, plan: Plan, options: dict[str, Any]) -> Batc
     fixed = {"index_col": False, "keep_default_na": False, "skip_blank_lines": False, "low_memory": False}
     table = pd.read_csv(io.BytesIO(data), **options, **fixed)
     if any(pd.api.types.infer_dtype(table[j]) not in ("string", "empty") for j in plan.text):
-        options["dtype"] = dict.fromkeys(
-            plan.text, TEXT
-        )  # this slows every column down, so it is a last resort
+        # This slows every column down, so it is a last resort.
+        options["dtype"] = dict.fromkeys(plan.text, TEXT)
         table = pd.read_csv(io.BytesIO(data), **options, **fixed)
     for j in plan.text if b" " in data or (sep != "\t" and b"\t" in data) else ():
         bare = table[j].str.strip()  # padding goes, but spaces inside quotes stay

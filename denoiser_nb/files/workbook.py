@@ -158,9 +158,8 @@ class WorkbookGrid:
 
     def _spread_merged(self, span: Span) -> None:
         spread, work = [], 0
-        while self.merged and work <= len(self.all) * len(
-            self.columns
-        ):  # more would mean that ranges overlap
+        # More would mean that ranges overlap.
+        while self.merged and work <= len(self.all) * len(self.columns):
             name, (left, top, right, bottom) = self.merged.popitem()
             start, stop = bisect_left(self.columns, left), bisect_right(self.columns, right)
             rows = self._between(top, min(bottom, span.last)) if top >= span.first and start < stop else []

@@ -79,9 +79,8 @@ class Along(NamedTuple):
             return self.method(Z)
         p, filled = self.table.table.shape[1], np.nan_to_num(Z)
         centre, unit = self.table.units.centre[:p], self.table.units.unit[:p]
-        centre, unit = np.array([centre, unit]) / (
-            max(np.abs(centre).max(), unit.max()) or 1
-        )  # safe to square
+        # In units that are safe to square.
+        centre, unit = np.array([centre, unit]) / (max(np.abs(centre).max(), unit.max()) or 1)
         rows = ~np.isnan(Z[:, :p]).all(axis=1)
         filled[rows, :p] = (self.method((centre + unit * Z[rows, :p]).T).T - centre) * reciprocal(unit)
         return filled

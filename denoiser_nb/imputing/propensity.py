@@ -31,8 +31,7 @@ def gap_weights(Z: Array, columns: Any, gaps: Mask, rng: np.random.Generator) ->
         move = np.linalg.solve((A.T * (chance * (1 - chance))) @ A + ODDS_RIDGE * np.eye(len(b)), score)
         if step == 0 and not chdtrc(len(b) - 1, score @ move) < BY_CHANCE:  # Rao's score test
             return None
-        b += move / max(
-            1, np.linalg.norm(A @ move) / len(A) ** 0.5
-        )  # a rare gap makes the first step overshoot
+        # A rare gap makes the first step overshoot.
+        b += move / max(1, np.linalg.norm(A @ move) / len(A) ** 0.5)
     weights = np.exp(np.clip(design[~gaps] @ b, -30, np.log(MOST_WEIGHT)))
     return weights * weights.sum() / (weights @ weights)
