@@ -160,6 +160,9 @@ def test_keep_types_fills_the_categories_of_a_file_from_r(save, capsysbinary):
     penguins = load_penguins()[::3]
     path = save(penguins.to_csv(index=False, na_rep="NA"))
     assert b",NA," in run(capsysbinary, "impute", path)
+    assert main(["impute", str(path), "--keep-types", "--labels", "sex"]) == 0
+    out, err = capsysbinary.readouterr()
+    assert b",NA," in out and b"counts as a gap" not in err
     completed = pd.read_csv(io.BytesIO(run(capsysbinary, "impute", path, "--keep-types")))
     assert set(completed["sex"]) == {"male", "female"} and (completed["body_mass_g"] % 1 == 0).all()
 

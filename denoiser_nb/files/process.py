@@ -41,11 +41,13 @@ from denoiser_nb.files.writer import (
 from denoiser_nb.imputing.impute import impute
 
 # %% ../../nbs/files/process.ipynb #a4475df8
-def _table(document: Document, keep_types: bool) -> pd.DataFrame:
+def _table(document: Document, labelled: list[int], keep_types: bool) -> pd.DataFrame:
     table, spelt_out = document.frame.copy(deep=False), []
     if isinstance(table.index, pd.RangeIndex):
         table.index = table.index + 1  # messages count data rows from 1
     for k in np.flatnonzero([dtype.kind == "O" for dtype in table.dtypes]).tolist():
+        if document.positions[k] in labelled:
+            continue
         column = table.iloc[:, k]
         if words := [cell for cell in column.dropna().unique() if cell.lower() in document.gap_words]:
             table.isetitem(k, column.mask(column.isin(words)))
@@ -117,7 +119,7 @@ def _fit(args: Namespace, table: pd.DataFrame, document: Document, wishes: Wishe
 
 # %% ../../nbs/files/process.ipynb #147cc851
 OWN_SUFFIXES = {
-    WorkbookGrid: [".xlsx", ".xlsm"],
+    WorkbookGrid: [".xlsx"],
     ParquetGrid: [".parquet"],
     TextGrid: [*SEPARATORS, ".dat", ".tab"],
 }
@@ -126,7 +128,7 @@ OWN_SUFFIXES = {
 def _check_format(args: Namespace, document: Document) -> None:
     suffix = args.output.suffix.lower() if args.output else ".csv"
     if args.keep_format and args.output:
-        own = OWN_SUFFIXES[type(document.grid)]
+        own = [".xlsm"] if args.file.suffix.lower() == ".xlsm" else OWN_SUFFIXES[type(document.grid)]
         if suffix not in own and (
             suffix != args.file.suffix.lower() or suffix in (".gz", ".bz2", ".xz", ".zip")
         ):
@@ -156,7 +158,8 @@ def process(args: Namespace) -> tuple[Fit, Document]:
                 file, wishes, args.header, args.skip, args.sep, args.encoding, args.sheet
             )
         _check_format(args, document)
-        table = _table(document, getattr(args, "keep_types", False))
+        labelled = wishes.find(wishes.text, document.extent, document.plan.kept)
+        table = _table(document, labelled, getattr(args, "keep_types", False))
         fit = _fit(args, table, document, wishes)
         changes = Changes(
             table, fit, document.positions, (getattr(args, "lower", None), getattr(args, "upper", None))
