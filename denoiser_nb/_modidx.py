@@ -1493,6 +1493,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'denoiser_nb/imputing/trees.py'),
                                             'denoiser_nb.imputing.trees.Trees.fill': ( 'imputing/trees.html#trees.fill',
                                                                                        'denoiser_nb/imputing/trees.py'),
+                                            'denoiser_nb.imputing.trees.Trees.only': ( 'imputing/trees.html#trees.only',
+                                                                                       'denoiser_nb/imputing/trees.py'),
                                             'denoiser_nb.imputing.trees.columns_tried': ( 'imputing/trees.html#columns_tried',
                                                                                           'denoiser_nb/imputing/trees.py'),
                                             'denoiser_nb.imputing.trees.grow': ( 'imputing/trees.html#grow',

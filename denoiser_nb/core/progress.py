@@ -55,7 +55,7 @@ def tick() -> None:
     """Count one step of a loop of unknown length."""
     if stretch := _stretch.get():
         stretch.ticks += 1
-        stretch.advance(stretch.take(1 / (HALFWAY_TICKS + stretch.ticks)))
+        advance(1 / (HALFWAY_TICKS + stretch.ticks))
 
 # %% ../../nbs/core/progress.ipynb #5d14e50a
 def advance(share: float) -> None:

@@ -19,7 +19,7 @@ from typing import Any
 from denoiser_nb.core.arguments import warn
 from denoiser_nb.core.labels import listed
 from denoiser_nb.files.cells import Cell, as_text
-from denoiser_nb.files.changes import Change
+from denoiser_nb.files.changes import FILLED, Change
 from denoiser_nb.files.sheet_xml import CELL, FORMULA, ROW, attribute, element, numbered
 from denoiser_nb.files.workbook import WorkbookGrid
 from denoiser_nb.files.writer import COLOURS
@@ -109,7 +109,7 @@ def _patched_sheet(grid: WorkbookGrid, changes: dict[int, dict[int, Change]], st
                 formulas.append(address)
                 continue
             own = int(attribute(cell, "s") or 0) if cell else 0
-            style = own if own or (cell and cell[3] and mark != "filled") else usual.get(j, 0)
+            style = own if own or (cell and cell[3] and mark != FILLED) else usual.get(j, 0)
             cells[j] = _prefixed(_cell(address, styles.marked(style, mark), value, grid.epoch), row[1])
         pieces += [
             xml[done : row.start()],

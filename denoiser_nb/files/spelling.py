@@ -78,9 +78,8 @@ def unflagged(cell: Cell) -> Cell:
 
 def are_labels(cells: Iterable[Cell]) -> bool:
     """Whether a column is all like (1), (2) or 5-, 10-, which are then no negative numbers."""
-    return set(
-        map(bool, (isinstance(c, str) and re.fullmatch(r"\(\d+\)|\d+-", c) for c in cells if c != ""))
-    ) == {True}
+    present = [cell for cell in cells if cell != ""]
+    return bool(present) and all(isinstance(c, str) and re.fullmatch(r"\(\d+\)|\d+-", c) for c in present)
 
 
 def is_code(cell: Cell) -> bool:

@@ -27,8 +27,8 @@ def diagnostics(fit: Fit) -> Any:
 
 # %% ../../nbs/files/summary.ipynb #1de0cee4
 def has_fractional_counts(fit: Fit) -> bool:
-    layout, estimate = estimate_of(fit).layout, estimate_of(fit)
-    whole = np.isin(np.array(layout.roles)[layout.modelled], [WHOLE, YES_NO])
+    estimate = estimate_of(fit)
+    whole = np.isin(np.array(estimate.layout.roles)[estimate.layout.modelled], [WHOLE, YES_NO])
     return estimate.completed is not None and bool((estimate.completed[:, whole] % 1).any())
 
 

@@ -16,9 +16,7 @@ from denoiser_nb.core.progress import part, stages
 from denoiser_nb.core.running import staged_map
 from denoiser_nb.imputing.candidates import GaussianCandidate, WarpedCandidate
 from denoiser_nb.imputing.comparison import Candidate, Comparison
-from denoiser_nb.imputing.conditional_means import Warped
 from denoiser_nb.imputing.trees import Forest, Trees, columns_tried, grow
-from denoiser_nb.solvers.incomplete import Incomplete
 
 # %% ../../nbs/imputing/tree_candidate.ipynb #936b01ee
 # All by judgement. Work is the columns tried for one row, over all the trees: about 100 ns each.
@@ -84,13 +82,8 @@ class TreesCandidate(Candidate):
         return model
 
     def _errors(self, model: Trees, left_out: Mask) -> Array:
-        def fills(fold: Incomplete, held: Mask, base: Warped, trees: Mask) -> Array:
-            Z, rows = np.nan_to_num(fold.Z), held.any(axis=1)
-            Z[rows] = model._replace(base=base).fill(fold.Z[rows], trees)
-            return Z[fold.missing]
-
         bases = self.comparison.candidate(WarpedCandidate).by_fold
-        return self.comparison.errors_of(self.folds.map(fills, self.folds.held, bases, left_out.T))
+        return self.comparison.errors(list(map(model.only, left_out.T, bases)))
 
     @cached_property
     def model(self) -> Trees:

@@ -36,9 +36,9 @@ class Forest(NamedTuple):
             np.concatenate([tree.value[:, :, 0] for tree in trees], dtype=np.float32),
         )
 
-    def predict(self, X: Array, trees: Any = slice(None)) -> Array:
-        """The mean over some of the trees, for each row of `X`."""
-        roots, X, means = self.roots[trees], X.astype(np.float32), [np.empty((0, self.value.shape[1]))]
+    def predict(self, X: Array) -> Array:
+        """The mean over the trees, for each row of `X`."""
+        roots, X, means = self.roots, X.astype(np.float32), [np.empty((0, self.value.shape[1]))]
         for start in range(0, len(X), size := max(1, STACK_CELLS // len(roots))):
             rows = np.arange(start, min(start + size, len(X)))
             node, row = np.tile(roots, len(rows)), np.repeat(rows, len(roots))
@@ -80,11 +80,16 @@ class Trees(NamedTuple):
     groups: list[Any]
     rounds: list[list[Forest]]
 
-    def fill(self, Z: Array, trees: Any = slice(None)) -> Array:
+    def only(self, trees: Any, base: Warped) -> Self:
+        """The model with just some of each forest's trees, and another start."""
+        rounds = [[each._replace(roots=each.roots[trees]) for each in forests] for forests in self.rounds]
+        return self._replace(base=base, rounds=rounds)
+
+    def fill(self, Z: Array) -> Array:
         filled = [self.base.fill(Z)]
         for forests in self.rounds:
             filled.append(filled[-1].copy())
             for columns, forest in zip(self.groups, forests, strict=True):
                 rows = np.flatnonzero(np.isnan(Z[:, columns[0]]))
-                filled[-1][np.ix_(rows, columns)] = forest.predict(filled[-2][rows] * self.signs, trees)
+                filled[-1][np.ix_(rows, columns)] = forest.predict(filled[-2][rows] * self.signs)
         return np.mean(filled[1:] or filled, axis=0)
